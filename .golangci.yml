@@ -28,7 +28,7 @@ linters:
     misspell:
       ignore-rules: [ect] # explicit call transfer
     depguard:
-      # cmd > internal > sip > policy > sti > certs, and config is a leaf that only cmd reads.
+      # cmd > internal > sip > policy > sti > certs, and config is a leaf that only cmd and internal/gateway read.
       # Tests may import across the layers, for internal/lab and internal/testenv.
       rules:
         # certs is the lowest layer.
@@ -79,12 +79,12 @@ linters:
           deny:
             - {pkg: github.com/stirgate/stirgate, desc: "config imports only the packages below it"}
             - {pkg: net/http, desc: "HTTP belongs to certs and to the servers under internal"}
-        # Running parts take their own options; cmd translates.
+        # Running parts take their own options; internal/gateway translates.
         settings:
           list-mode: lax
-          files: ["$all", "!${config-path}/cmd/**", "!${config-path}/config/**", "!$test"]
+          files: ["$all", "!${config-path}/cmd/**", "!${config-path}/internal/gateway/**", "!${config-path}/config/**", "!$test"]
           deny:
-            - {pkg: github.com/stirgate/stirgate/config, desc: "only cmd reads the settings"}
+            - {pkg: github.com/stirgate/stirgate/config, desc: "only cmd and internal/gateway read the settings"}
             - {pkg: gopkg.in/yaml.v3, desc: "only config reads YAML"}
         # The SIP stack stays behind the sip package.
         sipgo:

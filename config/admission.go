@@ -12,6 +12,11 @@ import (
 var parseUsername = tree.Matching(regexp.MustCompile(`^[^"\\]{1,128}$`),
 	"cannot go in a digest; use up to 128 characters, with no double quote or backslash")
 
+func parseDigestAlgorithm(text string) (string, error) {
+	algorithm, err := tree.Word("md5", "sha-256")(strings.ToLower(text))
+	return strings.ToUpper(algorithm), err
+}
+
 // An admission is one way for a request to belong to a trunk that has no auth.
 type admission struct {
 	trunk *Trunk
@@ -24,7 +29,9 @@ func (l *loader) readAdmission(s *tree.Section, t *Trunk) {
 	t.Listener, _ = tree.As(s.Get("listener"), l.findListener)
 	// An empty auth is an error and not "off", which would open the trunk.
 	if auth := s.Get("auth"); auth.Written() {
-		auth.Section(func(s *tree.Section) { t.Auth = l.readAuth(s) })
+		auth.Section(func(s *tree.Section) {
+			t.Auth, t.DigestAlgorithms = l.readAuth(s), tree.Each(s.Get("algorithms"), parseDigestAlgorithm)
+		})
 	}
 	s.Get("tls").Section(func(s *tree.Section) { l.readTrunkTLS(s, t) })
 

@@ -91,7 +91,7 @@ func TestDefaults(t *testing.T) {
 			Country: "US", NumberFormat: "e164", Forwarding: "headers", ReasonFormat: "sip", ShowAttestation: "none"}},
 		Translations: map[string]string{},
 		Records:      &Records{30 * 24 * time.Hour, 64 << 20, 10 << 30},
-		Limits:       Limits{50000, 4096, 20000, 64, 8, 500000, 185 * time.Second, 30 * time.Second},
+		Limits:       Limits{50000, 4096, 20000, 64, 8, 500000, 185 * time.Second, 30 * time.Second, 500000},
 	})
 }
 
@@ -134,7 +134,7 @@ func TestEveryKey(t *testing.T) {
 		LargeMessagesTCP: true, CallsPerSecond: 1000, Country: "CA", NumberFormat: "e164", Forwarding: "headers", ShowAttestation: "header",
 		Treatment: Treatment{inFile, "block", "report", []string{"123A", "0456"}, "report", &Analytics{
 			"https://analytics.example.com/calls?v=1", time.Second, "block", secret("t0ken"),
-			Redress{"https://example.com/help", "help@example.com", "12025550199"}}, true},
+			Redress{"https://example.com/help", "help@example.com", "12025550199"}}, true, ""},
 	})
 	equal(t, s.Trunks[1], Trunk{
 		Name: "office", Place: at(53), Kind: "customer", Signer: "other", Auth: &Auth{"office", secret("pass word")},
@@ -152,7 +152,7 @@ func TestEveryKey(t *testing.T) {
 	equal(t, s.Records, &Records{36 * time.Hour, 1e6, 2 << 30})
 	equal(t, s.HEP, &HEP{HostPort{"homer.example.com", 9060}, 2001, secret("hep")})
 	equal(t, s.Replay, &Replay{3, 4, secret("redis://:pw@192.0.2.2:6379/1")})
-	equal(t, s.Limits, Limits{1, 2, 3, 4, 5, 6, 7 * time.Second, 0})
+	equal(t, s.Limits, Limits{1, 2, 3, 4, 5, 6, 7 * time.Second, 0, 500000})
 }
 
 func TestOffInEverySpelling(t *testing.T) {

@@ -98,6 +98,7 @@ func (l *loader) readLimits(s *tree.Section) {
 	l.settings.Limits = Limits{
 		Calls:          count(s.Get("calls"), 50_000),
 		Connections:    count(s.Get("connections"), 4096),
+		Dialogs:        count(s.Get("dialogs"), 500_000),
 		CacheEntries:   count(s.Get("cache_entries"), 20_000),
 		Fetches:        count(s.Get("fetches"), 64),
 		FetchesPerHost: count(s.Get("fetches_per_host"), 8),

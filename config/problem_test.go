@@ -181,7 +181,7 @@ func TestKeyOfAnotherKindIsIgnored(t *testing.T) {
 			"forwarding: identity", "delegate_certificates: true", "caller_ids: +12025550100", "priority: ets",
 			"trust_attestation: true", "verstat_in_from: true", "verified_mark: V",
 		},
-		customer: {"on_failure: reject", "redirects: relay", "allow_refer: true", "reason_format: stir", "trust_attestation: true"},
+		customer: {"on_failure: reject", "redirects: relay", "reason_format: stir", "trust_attestation: true"},
 		core:     {"on_failure: reject", "on_failure: [revoked]", "forwarding: unknown", "delegate_certificates: true"},
 	} {
 		with := func(key string) *Settings {

@@ -79,6 +79,7 @@ type Trust struct {
 	RetargetedFails bool     // retargeted: broken-chain
 	TLSRoots        []File   // fetch.tls_roots
 	Allow           []string // fetch.allow: host:port, the host in lower case
+	PrioritySPCs    []string // upper case
 }
 
 // Route sends the calls that it matches to its trunks.
@@ -131,6 +132,7 @@ type Limits struct {
 	Fetches, FetchesPerHost int
 	ReplayEntries           int
 	RingTime, DrainTime     time.Duration
+	Dialogs                 int
 }
 
 // Trunk is one party that sends or receives calls.
@@ -172,6 +174,10 @@ type Trunk struct {
 	ShowAttestation string // none, header or suffix
 	VerstatInFrom   bool
 	VerifiedMark    string
+
+	FailoverOn          []int         // nil if not given
+	DialogProbeInterval time.Duration // 0 is off
+	DigestAlgorithms    []string      // auth.algorithms: MD5 or SHA-256; nil if not given
 }
 
 // Range is the canonical numbers from First to Last, both included. The two
@@ -212,6 +218,8 @@ type Treatment struct {
 
 	Analytics     *Analytics
 	PriorityCalls bool
+
+	OwnNumbersAction string
 }
 
 // Analytics is a service that is asked about each call.

@@ -22,6 +22,9 @@ func (l *loader) readTreatment(s *tree.Section, country string) Treatment {
 	if choice := s.Get("impossible_numbers").Choice("off", "report", "block"); choice != "off" {
 		t.ImpossibleNumbersAction = choice
 	}
+	if choice := s.Get("own_numbers").Choice("off", "report", "block"); choice != "off" {
+		t.OwnNumbersAction = choice
+	}
 	s.Get("signers").OptionalSection(func(s *tree.Section) {
 		for _, spc := range tree.Each(s.Require("spcs", "[123A]"), parseSPC) {
 			t.SPCs = append(t.SPCs, strings.ToUpper(spc))

@@ -25,7 +25,7 @@ var kindsOfKey = []struct {
 }{
 	{"on_failure", []string{peer}, func(t *Trunk) { t.Reject, t.RejectReasons = false, nil }},
 	{"redirects", []string{peer}, func(t *Trunk) { t.RelayRedirects = false }},
-	{"allow_refer", []string{peer}, func(t *Trunk) { t.AllowRefer = false }},
+	{"allow_refer", []string{peer, customer}, func(t *Trunk) { t.AllowRefer = false }},
 	{"reason_format", []string{peer, core}, func(t *Trunk) { t.ReasonFormat = "sip" }},
 	{"forwarding", []string{customer}, func(t *Trunk) { t.Forwarding = "headers" }},
 	{"delegate_certificates", []string{customer}, func(t *Trunk) { t.DelegateCertificates = false }},
@@ -75,6 +75,16 @@ func (l *loader) readNextHops(s *tree.Section, t *Trunk) {
 	l.hasNextHop[t.Name] = s.Get("to").Filled()
 	if interval := s.Get("probe_interval"); !interval.Off() {
 		t.ProbeInterval = interval.Duration(30*time.Second, 100*time.Millisecond, time.Hour)
+	}
+	if interval := s.Get("dialog_probe_interval"); interval.Given() && !interval.Off() {
+		t.DialogProbeInterval = interval.Duration(0, time.Second, 12*time.Hour)
+	}
+	if statuses := s.Get("failover_on"); statuses.Given() {
+		t.FailoverOn = append([]int{}, tree.Each(statuses, tree.Whole(400, 599))...)
+	}
+	overTLS := slices.ContainsFunc(t.To, func(hop Hop) bool { return hop.Transport == "tls" })
+	if overTLS && !slices.ContainsFunc(l.settings.Listen, func(listener Listener) bool { return listener.Transport == "tls" }) {
+		l.warn(s.Get("to"), "this next hop is told to send its requests without TLS, since no listener has it; add a tls:// address to listen")
 	}
 	t.LargeMessagesTCP = s.Get("large_messages").Choice("udp", "tcp") == "tcp"
 	t.HideTopology = s.Get("hide_topology").Bool(false)

@@ -23,6 +23,9 @@ func (l *loader) readTrust(s *tree.Section) {
 		ForwardedWindow: s.Get("forwarded_window").Duration(10*time.Minute, time.Minute, 3*time.Hour),
 		RetargetedFails: s.Get("retargeted").Choice("unverified", "broken-chain") == "broken-chain",
 	}
+	for _, spc := range tree.Each(s.Get("priority_spcs"), parseSPC) {
+		t.PrioritySPCs = append(t.PrioritySPCs, strings.ToUpper(spc))
+	}
 	s.Get("fetch").Section(func(fetch *tree.Section) {
 		t.TLSRoots = l.files(fetch.Get("tls_roots"))
 		for _, allowed := range tree.Each(fetch.Get("allow"), parseHostAndPort) {

@@ -12,6 +12,10 @@ import (
 type Call struct {
 	ID, Tag string // Call-ID and From tag
 
+	// Transaction tells apart INVITEs that share ID and Tag. A retransmission has
+	// the same value as the INVITE that it repeats. It may be empty.
+	Transaction string
+
 	Target   string // the Request-URI
 	To, From string
 	Asserted []string // P-Asserted-Identity, one for each value

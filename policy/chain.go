@@ -52,10 +52,8 @@ func (d *Decision) ownedEnd(ends []sti.Number) sti.Number {
 
 // translator is the trunk whose signer vouches for a translation of a peer's call.
 func (d *Decision) translator() *Trunk {
-	if owner := d.engine.numbers.find(d.target.Number).owner; owner != 0 {
-		if trunk := d.engine.trunks[owner-1]; trunk.Kind != Peer && trunk.Signer != nil {
-			return trunk
-		}
+	if owner := d.engine.owner(d.target.Number); owner != nil && owner.Kind != Peer && owner.Signer != nil {
+		return owner
 	}
 	return d.from
 }

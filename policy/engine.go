@@ -5,8 +5,6 @@ import (
 	"context"
 	"time"
 
-	"github.com/google/uuid"
-
 	"github.com/stirgate/stirgate/certs"
 	"github.com/stirgate/stirgate/sti"
 )
@@ -20,16 +18,16 @@ type Options struct {
 	Verifier     sti.Verifier
 	Secret       *Secret
 	Replay       Replay
+	PrioritySPCs []string         // signers whose rph may lift a block, in upper case
 	Now          func() time.Time // nil: time.Now
 }
 
 // Engine decides calls. It never changes; a reload makes a new one.
 type Engine struct {
-	trunks       []*Trunk
+	ownership
 	routes       []Route
 	translations map[sti.Number]sti.Number
 	dialledAs    map[sti.Number][]sti.Number // translations, turned round
-	numbers      *numberTable
 	keys         []*certs.Key
 	verifier     sti.Verifier
 	secret       *Secret
@@ -43,7 +41,7 @@ const defaultForwardedWindow = 10 * time.Minute
 // New returns an Engine, which takes the trunks over.
 func New(o Options) *Engine {
 	e := &Engine{
-		trunks: o.Trunks, routes: o.Routes, translations: o.Translations, dialledAs: map[sti.Number][]sti.Number{},
+		ownership: newOwnership(o.Trunks, o.Secret), routes: o.Routes, translations: o.Translations, dialledAs: map[sti.Number][]sti.Number{},
 		keys: o.Keys, verifier: o.Verifier, secret: o.Secret, replay: o.Replay, now: o.Now,
 	}
 	if e.now == nil {
@@ -53,54 +51,7 @@ func New(o Options) *Engine {
 	for dialled, routing := range o.Translations {
 		e.dialledAs[routing] = append(e.dialledAs[routing], dialled)
 	}
-	lists := make([][]Range, len(o.Trunks))
-	sets := numberSets{}
-	for i, trunk := range o.Trunks {
-		lists[i] = trunk.Numbers
-		trunk.origID = originationID(o.Secret, trunk.Name)
-		trunk.callerIDs = sets.index(trunk.CallerIDs)
-		trunk.Treatment.doNotOriginate = sets.index(trunk.Treatment.DoNotOriginate)
-		trunk.Numbers, trunk.CallerIDs, trunk.Treatment.DoNotOriginate = nil, nil, nil // the tables hold them now
-	}
-	e.numbers = newNumberTable(lists, func(i int) bool { return o.Trunks[i].Reachable })
 	return e
-}
-
-// numberSets indexes a list once, however many trunks share it.
-type numberSets map[listID]*numberTable
-
-type listID struct {
-	first  *Range
-	length int
-}
-
-func (s numberSets) index(list []Range) *numberTable {
-	if len(list) == 0 {
-		return nil
-	}
-	id := listID{&list[0], len(list)}
-	if s[id] == nil {
-		s[id] = newNumberTable([][]Range{list}, func(int) bool { return false })
-	}
-	return s[id]
-}
-
-// originationID is a trunk's origid. ATIS-1000074 §5.2.5: stable, and of no
-// use for guessing who the customer is.
-func originationID(secret *Secret, trunk string) string {
-	sum := secret.Lasting().MAC("origid", trunk)
-	id := uuid.UUID(sum[:16])
-	id[6], id[8] = id[6]&0x0f|0x40, id[8]&0x3f|0x80
-	return id.String()
-}
-
-// owns reports whether the trunk may speak for the number.
-func (e *Engine) owns(trunk *Trunk, number sti.Number) bool {
-	if trunk.Kind == Peer {
-		return false
-	}
-	owner := e.numbers.find(number).owner
-	return owner != 0 && e.trunks[owner-1] == trunk || trunk.callerIDs.has(number)
 }
 
 // translate gives the routing number for a dialled one, which mostly is itself.

@@ -41,11 +41,11 @@ func (r *Route) covers(plan *sti.Plan, number sti.Number) bool {
 // route lists the trunks to try for a leg: the one that has its number, else
 // those of the first route that matches.
 func (d *Decision) route(l *leg) []*Trunk {
-	if holder := d.engine.numbers.find(l.target.Number).reachable; holder != 0 {
+	if holder := d.engine.destination(l.target.Number); holder != nil {
 		// A core that sends a call to one of its own numbers wants it carried elsewhere.
-		sentBack := d.engine.trunks[holder-1] == l.from && l.from.Kind == Core && (l.origin == nil || l.rule == ruleDip)
+		sentBack := holder == l.from && l.from.Kind == Core && (l.origin == nil || l.rule == ruleDip)
 		if !sentBack {
-			return d.engine.trunks[holder-1 : holder]
+			return []*Trunk{holder}
 		}
 	}
 	number := l.target.Number

@@ -26,6 +26,7 @@ type Treatment struct {
 	OnDoNotOriginate Action
 
 	OnImpossible Action
+	OnOwnNumbers Action // a peer's call that shows one of the provider's numbers and does not pass
 
 	SPCs  []string
 	OnSPC Action

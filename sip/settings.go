@@ -33,6 +33,7 @@ type Settings struct {
 	Trunks      []Trunk
 	Certificate *tls.Certificate // for TLS listeners
 	MaxCalls    int              // being set up at once
+	MaxDialogs  int              // in the dialog table; 0 is the default
 	RingTime    time.Duration    // Timer C
 }
 
@@ -63,6 +64,10 @@ type Trunk struct {
 	LargeOverTCP   bool
 	HideTopology   bool
 	CallsPerSecond int
+
+	FailoverOn          []int         // statuses after which the next hop is tried; nil is the default
+	DialogProbeInterval time.Duration // how often an idle dialog is sent OPTIONS; 0 is never
+	DigestAlgorithms    []string      // MD5 or SHA-256, as they are offered; nil is MD5
 
 	Redirect *Redirect // set if its calls are answered, not forwarded
 }

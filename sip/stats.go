@@ -8,6 +8,7 @@ import (
 // Stats is a server's state, for metrics and people.
 type Stats struct {
 	Calls       int // being set up
+	Dialogs     int // in the dialog table, early ones too
 	Connections int
 	Draining    bool
 	Dropped     map[string]uint64 // messages that were refused or lost before any decision, by cause

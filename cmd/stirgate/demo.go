@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/stirgate/stirgate/internal/demo"
+	"github.com/stirgate/stirgate/internal/gateway"
 )
 
 func newDemoCommand() *cobra.Command {
@@ -37,14 +38,14 @@ and removes its temporary folder. It exits with 1 if a call does not go as expec
 }
 
 func startDemoGateway(path string) (stop func(), err error) {
-	settings, err := loadSettings(path)
+	settings, err := gateway.LoadSettings(path)
 	if err != nil {
 		return nil, err
 	}
 	log := zerolog.New(zerolog.ConsoleWriter{Out: os.Stderr, NoColor: true}).Level(zerolog.ErrorLevel).With().Timestamp().Logger()
-	g, err := startGateway(path, settings, log, nil)
+	g, err := gateway.Start(path, settings, gateway.Options{Log: log, Version: productVersion()})
 	if err != nil {
 		return nil, err
 	}
-	return g.close, nil
+	return g.Close, nil
 }

@@ -14,6 +14,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/stirgate/stirgate/config"
+	"github.com/stirgate/stirgate/internal/gateway"
 	"github.com/stirgate/stirgate/internal/spool"
 )
 
@@ -38,30 +39,30 @@ func run(path string) error {
 	signal.Notify(stops, syscall.SIGTERM, os.Interrupt)
 	signal.Ignore(syscall.SIGPIPE) // a log reader that goes away must not take the calls with it
 
-	settings, err := loadSettings(path)
+	settings, err := gateway.LoadSettings(path)
 	if err != nil {
 		return err
 	}
 	log, lines := openLog(settings.Log)
 	defer lines.Close()
-	g, err := startGateway(path, settings, log, lines.Dropped)
+	g, err := gateway.Start(path, settings, gateway.Options{Log: log, LogDropped: lines.Dropped, Version: productVersion()})
 	if err != nil {
 		return err
 	}
-	defer g.close()
+	defer g.Close()
 	debug.FreeOSMemory() // of reading lists of numbers
 	log.Info().Str("version", productVersion()).Stringers("listen", zerolog.AsStringers(settings.Listen)).Msg("serving")
 
 	for {
 		select {
 		case <-reloads:
-			if g.reload() == nil {
-				setLogLevel(g.current.Load().settings.Log)
+			if g.Reload() == nil {
+				setLogLevel(g.Settings().Log)
 			}
 		case <-stops:
 			log.Info().Msg("draining")
 			ctx, hurry := signal.NotifyContext(context.Background(), syscall.SIGTERM, os.Interrupt)
-			g.drain(ctx)
+			g.Drain(ctx)
 			hurry()
 			log.Info().Msg("stopped")
 			return nil

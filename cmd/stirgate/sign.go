@@ -15,6 +15,7 @@ import (
 
 	"github.com/stirgate/stirgate/certs"
 	"github.com/stirgate/stirgate/config"
+	"github.com/stirgate/stirgate/internal/gateway"
 	"github.com/stirgate/stirgate/sti"
 )
 
@@ -130,7 +131,7 @@ func (s *signing) checkFlags(command *cobra.Command) error {
 func (s *signing) loadSigner() (err error) {
 	country := "US"
 	if s.key == "" {
-		settings, err := loadSettings(*s.config)
+		settings, err := gateway.LoadSettings(*s.config)
 		if err != nil {
 			return fmt.Errorf("%w\nTo sign with no configuration, give --key, --certificate and --x5u", err)
 		}

@@ -15,6 +15,7 @@ import (
 	"github.com/mattn/go-isatty"
 	"github.com/spf13/cobra"
 
+	"github.com/stirgate/stirgate/internal/gateway"
 	"github.com/stirgate/stirgate/internal/records"
 	"github.com/stirgate/stirgate/sti"
 )
@@ -128,7 +129,7 @@ func (t *tracer) locate() error {
 	if t.dir != "" {
 		return nil
 	}
-	settings, err := loadSettings(*t.config)
+	settings, err := gateway.LoadSettings(*t.config)
 	if err != nil {
 		return fmt.Errorf("%w\nTo search without the configuration, name the folder of the records with --dir", err)
 	}

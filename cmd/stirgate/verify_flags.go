@@ -10,6 +10,7 @@ import (
 	"github.com/stirgate/stirgate/certs"
 	"github.com/stirgate/stirgate/config"
 	"github.com/stirgate/stirgate/internal/explain"
+	"github.com/stirgate/stirgate/internal/gateway"
 	"github.com/stirgate/stirgate/sti"
 )
 
@@ -20,10 +21,10 @@ func (v *verification) prepare(configGiven bool) (err error) {
 	var settings *config.Settings
 	_, missing := os.Stat(*v.config)
 	if configGiven || v.trunk != "" || missing == nil && len(v.trust.Roots)+len(v.trust.CALists) == 0 {
-		if settings, err = loadSettings(*v.config); err != nil {
+		if settings, err = gateway.LoadSettings(*v.config); err != nil {
 			return err
 		}
-		options, country, e.Translations = trustOptions(settings), settings.Country, settings.Translations
+		options, country, e.Translations = gateway.TrustOptions(settings), settings.Country, settings.Translations
 		e.Verifier = sti.Verifier{ForwardedWindow: settings.Trust.ForwardedWindow, RetargetedFails: settings.Trust.RetargetedFails}
 		// The provider's own chains need no fetch, and reading them needs no private key.
 		for _, signer := range settings.Signers {

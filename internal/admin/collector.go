@@ -26,6 +26,8 @@ type emitter chan<- prometheus.Metric
 func (out emitter) load(s *Status) {
 	out.gauge("stirgate_calls_in_setup", "Calls that have no final response yet.", float64(s.CallsInSetup))
 	out.gauge("stirgate_calls_in_setup_limit", "The value of limits.calls.", float64(s.CallLimit))
+	out.gauge("stirgate_dialogs", "Calls in the dialog table, ringing or answered.", float64(s.Dialogs))
+	out.gauge("stirgate_dialogs_limit", "The value of limits.dialogs.", float64(s.DialogLimit))
 	out.gauge("stirgate_connections", "Open SIP connections over TCP and TLS.", float64(s.Connections))
 	out.counters("stirgate_sip_dropped_total", "SIP messages dropped or refused before any decision.", "cause", s.SIPDrops)
 	out.counters("stirgate_shed_calls_total", "New calls refused for load.", "cause", s.Shed)

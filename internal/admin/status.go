@@ -15,6 +15,7 @@ type Status struct {
 	Cache    Cache
 
 	CallsInSetup, CallLimit int
+	Dialogs, DialogLimit    int
 	Connections             int
 	SIPDrops                map[string]uint64 // messages dropped or refused before any decision, by cause
 	Shed                    map[string]uint64 // new calls refused for load, by cause

@@ -1,4 +1,5 @@
-package main
+// Package gateway turns settings into running parts, reloads them and drains them.
+package gateway
 
 import (
 	"context"
@@ -21,8 +22,15 @@ import (
 	"github.com/stirgate/stirgate/sip"
 )
 
-// gateway is one running stirgate.
-type gateway struct {
+// Options are what a Gateway needs from the program that runs it.
+type Options struct {
+	Log        zerolog.Logger
+	LogDropped func() uint64 // lines that the log has lost; may be nil
+	Version    string
+}
+
+// Gateway is one running stirgate.
+type Gateway struct {
 	path    string
 	log     zerolog.Logger
 	started *config.Settings // those in force for what a reload cannot change
@@ -39,36 +47,37 @@ type gateway struct {
 	shared     *replay.Shared
 	closers    []func() // in the order of starting
 
+	version    string
 	logDropped func() uint64
 	reloads    reloadHistory
 }
 
-// startGateway runs the settings that were read from path, and returns once calls can be served.
-func startGateway(path string, settings *config.Settings, log zerolog.Logger, logDropped func() uint64) (*gateway, error) {
+// Start runs the settings that were read from path, and returns once calls can be served.
+func Start(path string, settings *config.Settings, options Options) (*Gateway, error) {
 	a, err := assemble(settings)
 	if err != nil {
 		return nil, err
 	}
-	g := &gateway{path: path, log: log, started: settings, logDropped: logDropped}
+	g := &Gateway{path: path, log: options.Log, started: settings, version: options.Version, logDropped: options.LogDropped}
 	g.current.Store(a)
 	g.warn(a)
 	// The repository comes before trust, which may fetch from it, and /readyz last.
-	for _, start := range []func(*assembly) error{g.startSinks, g.startRepository, g.startEngine, g.startDoors, g.startAdmin} {
+	for _, start := range []func(*assembly) error{g.startSinks, g.startRepository, g.startEngine, g.startInterfaces, g.startAdmin} {
 		if err := start(a); err != nil {
-			g.close()
+			g.Close()
 			return nil, err
 		}
 	}
 	return g, nil
 }
 
-func (g *gateway) warn(a *assembly) {
+func (g *Gateway) warn(a *assembly) {
 	for _, warning := range a.settings.Warnings {
 		g.log.Warn().Msg(warning.String())
 	}
 }
 
-func (g *gateway) startSinks(a *assembly) (err error) {
+func (g *Gateway) startSinks(a *assembly) (err error) {
 	if settings := a.settings.Records; settings != nil {
 		g.records, err = records.Open(records.Options{
 			Dir: records.Dir(a.settings.StateDir), Keep: settings.Keep, FileSize: settings.FileSize, TotalSize: settings.TotalSize, Log: g.log,
@@ -89,7 +98,7 @@ func (g *gateway) startSinks(a *assembly) (err error) {
 	return nil
 }
 
-func (g *gateway) adminSettings(a *assembly) admin.Settings {
+func (g *Gateway) adminSettings(a *assembly) admin.Settings {
 	settings := admin.Settings{Plan: a.plan(a.settings.Country)}
 	if g.records != nil {
 		settings.RecordsDir = records.Dir(g.started.StateDir)
@@ -100,7 +109,7 @@ func (g *gateway) adminSettings(a *assembly) admin.Settings {
 	return settings
 }
 
-func (g *gateway) startRepository(a *assembly) (err error) {
+func (g *Gateway) startRepository(a *assembly) (err error) {
 	if a.settings.Repository == nil {
 		return nil
 	}
@@ -116,7 +125,7 @@ func (g *gateway) startRepository(a *assembly) (err error) {
 	return g.serve(*a.settings.Repository, g.repository, false)
 }
 
-func (g *gateway) startEngine(a *assembly) error {
+func (g *Gateway) startEngine(a *assembly) error {
 	created, err := ensureSecret(a.settings.SecretFile)
 	if err != nil {
 		return fmt.Errorf("cannot make the secret file: %w", err)
@@ -143,7 +152,7 @@ func (g *gateway) startEngine(a *assembly) error {
 }
 
 // startCounter always makes one, so that a reload can turn replay limits on.
-func (g *gateway) startCounter(settings *config.Settings) (err error) {
+func (g *Gateway) startCounter(settings *config.Settings) (err error) {
 	options := replay.Options{Entries: settings.Limits.ReplayEntries, Members: replayMembers(settings)}
 	if settings.Replay == nil || settings.Replay.Redis.Reveal() == "" {
 		g.counter = replay.NewLocal(options)
@@ -165,7 +174,7 @@ func replayMembers(settings *config.Settings) int {
 	return max(least, settings.Replay.Calls, settings.Replay.Divs)
 }
 
-func (g *gateway) startDoors(a *assembly) (err error) {
+func (g *Gateway) startInterfaces(a *assembly) (err error) {
 	options := sip.Options{Listeners: a.listeners(), MaxConnections: a.settings.Limits.Connections, Log: g.log, Events: g.observe}
 	if g.mirror != nil {
 		options.Mirror = g.mirror.Mirror
@@ -182,7 +191,7 @@ func (g *gateway) startDoors(a *assembly) (err error) {
 	return g.serve(a.settings.REST.Endpoint, g.api, true)
 }
 
-func (g *gateway) startAdmin(a *assembly) error {
+func (g *Gateway) startAdmin(a *assembly) error {
 	if a.settings.Admin == nil {
 		return nil
 	}
@@ -194,7 +203,7 @@ func (g *gateway) startAdmin(a *assembly) error {
 }
 
 // observe gives a finished decision to the records, the metrics and the log.
-func (g *gateway) observe(event *policy.Event) {
+func (g *Gateway) observe(event *policy.Event) {
 	if g.records != nil {
 		g.records.Record(event)
 	}
@@ -202,14 +211,18 @@ func (g *gateway) observe(event *policy.Event) {
 	records.LogCall(&g.log, event)
 }
 
-// drain lets the calls that are being set up finish, for as long as the settings allow.
-func (g *gateway) drain(ctx context.Context) {
+// Settings returns the settings in force.
+func (g *Gateway) Settings() *config.Settings { return g.current.Load().settings }
+
+// Drain lets the calls that are being set up finish, for as long as the settings allow.
+func (g *Gateway) Drain(ctx context.Context) {
 	ctx, cancel := context.WithTimeout(ctx, g.current.Load().settings.Limits.DrainTime)
 	defer cancel()
 	g.edge.Drain(ctx)
 }
 
-func (g *gateway) close() {
+// Close stops every part at once.
+func (g *Gateway) Close() {
 	for _, closer := range slices.Backward(g.closers) {
 		closer()
 	}

@@ -1,4 +1,4 @@
-package main
+package gateway
 
 import (
 	"context"
@@ -25,7 +25,7 @@ const (
 )
 
 // serve runs a handler on an HTTP or HTTPS listener until the gateway closes.
-func (g *gateway) serve(endpoint config.Endpoint, handler http.Handler, askCertificate bool) error {
+func (g *Gateway) serve(endpoint config.Endpoint, handler http.Handler, askCertificate bool) error {
 	listener, err := net.Listen("tcp", endpoint.Address.String())
 	if err != nil {
 		return fmt.Errorf("%s: %w", endpoint.Place, err)

@@ -1,4 +1,4 @@
-package main
+package gateway
 
 import (
 	"reflect"
@@ -15,8 +15,8 @@ type reloadHistory struct {
 	hookErrors   uint64 // of the analytics clients that reloads have retired
 }
 
-// reload puts the file, the keys, the roots and the secret in force anew: all of them, or none.
-func (g *gateway) reload() error {
+// Reload puts the file, the keys, the roots and the secret in force anew: all of them, or none.
+func (g *Gateway) Reload() error {
 	old := g.current.Load()
 	err := g.tryReload()
 	g.reloads.mu.Lock()
@@ -35,8 +35,8 @@ func (g *gateway) reload() error {
 	return nil
 }
 
-func (g *gateway) tryReload() error {
-	settings, err := loadSettings(g.path)
+func (g *Gateway) tryReload() error {
+	settings, err := LoadSettings(g.path)
 	if err != nil {
 		return err
 	}

@@ -1,16 +1,17 @@
-package main
+package gateway
 
 import (
 	"github.com/stirgate/stirgate/internal/admin"
 )
 
 // status gathers the state of the running parts, for metrics and the console.
-func (g *gateway) status() admin.Status {
+func (g *Gateway) status() admin.Status {
 	a, edge, trust := g.current.Load(), g.edge.Stats(), g.store.Stats()
 	status := admin.Status{
-		Version: productVersion(), Ready: true, Draining: edge.Draining,
+		Version: g.version, Ready: true, Draining: edge.Draining,
 		Cache:        admin.Cache{Entries: trust.Entries, Stale: trust.Stale, Hits: trust.Hits, Misses: trust.Misses, Fetches: trust.Fetches},
-		CallsInSetup: edge.Calls, CallLimit: a.settings.Limits.Calls, Connections: edge.Connections, SIPDrops: edge.Dropped, Shed: edge.Shed,
+		CallsInSetup: edge.Calls, CallLimit: a.settings.Limits.Calls, Connections: edge.Connections,
+		Dialogs: edge.Dialogs, DialogLimit: a.settings.Limits.Dialogs, SIPDrops: edge.Dropped, Shed: edge.Shed,
 	}
 
 	hops := map[string][]admin.Hop{}
@@ -43,7 +44,7 @@ func (g *gateway) status() admin.Status {
 	return status
 }
 
-func (g *gateway) countLosses(a *assembly, status *admin.Status) {
+func (g *Gateway) countLosses(a *assembly, status *admin.Status) {
 	g.reloads.mu.Lock()
 	defer g.reloads.mu.Unlock()
 	status.Reloads, status.FailedReloads, status.ReloadError = g.reloads.done, g.reloads.failed, g.reloads.lastError

@@ -1,4 +1,4 @@
-package main
+package gateway
 
 import (
 	"crypto/tls"
@@ -47,7 +47,7 @@ func assemble(settings *config.Settings) (*assembly, error) {
 			signers[settings.Signers[i].Name] = sti.NewSigner(key)
 		}
 	}
-	a.sip = sip.Settings{Certificate: a.certificate, MaxCalls: settings.Limits.Calls, RingTime: settings.Limits.RingTime}
+	a.sip = sip.Settings{Certificate: a.certificate, MaxCalls: settings.Limits.Calls, MaxDialogs: settings.Limits.Dialogs, RingTime: settings.Limits.RingTime}
 	for i := range settings.Trunks {
 		given := &settings.Trunks[i]
 		a.trunks[given.Name] = a.policyTrunk(given, signers[given.Signer])
@@ -93,9 +93,19 @@ func (a *assembly) connect(store *certs.Store, secret *policy.Secret, counter po
 	a.sip.Engine, a.sip.Secret, a.rest.Engine = engine, secret, engine
 }
 
+// EngineOptions describes the engine of a gateway with these settings, but for
+// its verifier, to a verb that decides calls offline. With an error it still has the trunks.
+func EngineOptions(settings *config.Settings) (policy.Options, error) {
+	a, assemblyErr := assemble(settings)
+	options := a.engineOptions()
+	var secretErr error
+	options.Secret, secretErr = secretOrStandIn(settings.SecretFile)
+	return options, errors.Join(assemblyErr, secretErr)
+}
+
 // engineOptions is what the settings alone say of an engine.
 func (a *assembly) engineOptions() policy.Options {
-	options := policy.Options{Keys: a.keys, Translations: map[sti.Number]sti.Number{}}
+	options := policy.Options{Keys: a.keys, PrioritySPCs: a.settings.Trust.PrioritySPCs, Translations: map[sti.Number]sti.Number{}}
 	for i := range a.settings.Trunks {
 		options.Trunks = append(options.Trunks, a.trunks[a.settings.Trunks[i].Name])
 	}
@@ -121,7 +131,7 @@ func (a *assembly) named(names []string) []*policy.Trunk {
 
 // trust is the certificate store's options.
 func (a *assembly) trust() certs.Options {
-	options := trustOptions(a.settings)
+	options := TrustOptions(a.settings)
 	options.Keys = slices.DeleteFunc(slices.Clone(a.keys), func(key *certs.Key) bool { return key == nil })
 	return options
 }

@@ -1,4 +1,4 @@
-package main
+package gateway
 
 import (
 	"crypto/tls"
@@ -13,8 +13,8 @@ import (
 	"github.com/stirgate/stirgate/sti"
 )
 
-// loadSettings reads the configuration file, with sti's numbers and reasons.
-func loadSettings(path string) (*config.Settings, error) {
+// LoadSettings reads the configuration file, with sti's numbers and reasons.
+func LoadSettings(path string) (*config.Settings, error) {
 	vocabulary := config.Vocabulary{Plan: func(country string) (config.NumberReader, error) {
 		plan, err := sti.NewPlan(country)
 		return func(text string) (string, bool) {
@@ -28,8 +28,8 @@ func loadSettings(path string) (*config.Settings, error) {
 	return config.Load(path, vocabulary)
 }
 
-// trustOptions says whom the settings trust. The caller adds Keys and Logger.
-func trustOptions(settings *config.Settings) certs.Options {
+// TrustOptions says whom the settings trust. The caller adds Keys and Logger.
+func TrustOptions(settings *config.Settings) certs.Options {
 	trust, limits := settings.Trust, settings.Limits
 	return certs.Options{
 		Roots: paths(trust.Roots), PARoots: paths(trust.PARoots), CALists: paths(trust.CALists), CRLFiles: paths(trust.CRLFiles),

@@ -1,4 +1,4 @@
-package main
+package gateway
 
 import (
 	"crypto/tls"
@@ -51,7 +51,7 @@ func (a *assembly) treatment(t *config.Treatment) policy.Treatment {
 	treatment := policy.Treatment{
 		DoNotOriginate: a.ranges(t.DoNotOriginate), OnDoNotOriginate: policy.Action(t.DoNotOriginateAction),
 		OnImpossible: policy.Action(t.ImpossibleNumbersAction), SPCs: t.SPCs, OnSPC: policy.Action(t.SPCsAction),
-		PriorityCalls: t.PriorityCalls,
+		OnOwnNumbers: policy.Action(t.OwnNumbersAction), PriorityCalls: t.PriorityCalls,
 	}
 	if hook := t.Analytics; hook != nil {
 		client := analytics.New(hook.URL, hook.Token.Reveal(), hook.Timeout)
@@ -69,6 +69,7 @@ func (a *assembly) sipTrunk(t *config.Trunk) (sip.Trunk, error) {
 	trunk := sip.Trunk{
 		Policy: a.trunks[t.Name], ClientNames: t.TLS.ClientNames, ProbeInterval: t.ProbeInterval, LargeOverTCP: t.LargeMessagesTCP,
 		HideTopology: t.HideTopology, CallsPerSecond: t.CallsPerSecond, Redirect: (*sip.Redirect)(t.Redirect),
+		DialogProbeInterval: t.DialogProbeInterval, FailoverOn: t.FailoverOn, DigestAlgorithms: t.DigestAlgorithms,
 	}
 	for _, source := range t.From {
 		trunk.From = append(trunk.From, sip.Source(source))
