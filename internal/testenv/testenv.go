@@ -1,4 +1,4 @@
-// Package testenv finds the outside programs that tests drive.
+// Package testenv finds the outside programs that tests drive, and runs PostgreSQL for them.
 package testenv
 
 import (
