@@ -91,12 +91,18 @@ func flatten(ranges []holding) []holding {
 	return runs
 }
 
-func (t *numberTable) find(number sti.Number) holders {
-	if t == nil || number == "" || number[0] < '1' || number[0] > '9' {
-		return holders{}
+// integer gives a number as a Range holds it. No Range holds a URN or a leading zero.
+func integer(number sti.Number) (n uint64, ok bool) {
+	if number == "" || number[0] < '1' || number[0] > '9' {
+		return 0, false
 	}
 	n, err := strconv.ParseUint(string(number), 10, 64)
-	if err != nil {
+	return n, err == nil
+}
+
+func (t *numberTable) find(number sti.Number) holders {
+	n, ok := integer(number)
+	if t == nil || !ok {
 		return holders{}
 	}
 	found := t.singles[n]

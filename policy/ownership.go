@@ -10,19 +10,29 @@ import (
 type ownership struct {
 	trunks  []*Trunk
 	numbers *numberTable
+
+	directory Directory // if set, it is asked in place of numbers
+	origIDKey *Secret
 }
 
 func newOwnership(trunks []*Trunk, secret *Secret) ownership {
 	lists := make([][]Range, len(trunks))
-	sets := numberSets{}
 	for i, trunk := range trunks {
 		lists[i] = trunk.Numbers
+	}
+	indexTrunks(trunks, secret)
+	return ownership{trunks: trunks, numbers: newNumberTable(lists, func(i int) bool { return trunks[i].Reachable }), origIDKey: secret}
+}
+
+// indexTrunks readies trunks that are not yet in use.
+func indexTrunks(trunks []*Trunk, secret *Secret) {
+	sets := numberSets{}
+	for _, trunk := range trunks {
 		trunk.origID = originationID(secret, trunk.Name)
 		trunk.callerIDs = sets.index(trunk.CallerIDs)
 		trunk.Treatment.doNotOriginate = sets.index(trunk.Treatment.DoNotOriginate)
 		trunk.Numbers, trunk.CallerIDs, trunk.Treatment.DoNotOriginate = nil, nil, nil // the tables hold them now
 	}
-	return ownership{trunks, newNumberTable(lists, func(i int) bool { return trunks[i].Reachable })}
 }
 
 // numberSets indexes a list once, however many trunks share it.
@@ -54,10 +64,18 @@ func originationID(secret *Secret, trunk string) string {
 }
 
 // owner returns the trunk whose numbers hold the number most narrowly, or nil.
-func (o *ownership) owner(number sti.Number) *Trunk { return o.trunk(o.numbers.find(number).owner) }
+func (o *ownership) owner(number sti.Number) *Trunk {
+	if n, ok := integer(number); ok && o.directory != nil {
+		return o.directory.Owner(n)
+	}
+	return o.trunk(o.numbers.find(number).owner)
+}
 
 // destination is owner, among the trunks that calls can be sent to.
 func (o *ownership) destination(number sti.Number) *Trunk {
+	if n, ok := integer(number); ok && o.directory != nil {
+		return o.directory.Destination(n)
+	}
 	return o.trunk(o.numbers.find(number).reachable)
 }
 
