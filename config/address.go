@@ -36,6 +36,17 @@ type Source struct {
 	Port    uint16 // 0 for any
 }
 
+// text gives the source in the shortest form that the file takes.
+func (s Source) text() string {
+	if s.Port != 0 {
+		return netip.AddrPortFrom(s.Network.Addr(), s.Port).String()
+	}
+	if s.Network.IsSingleIP() {
+		return s.Network.Addr().String()
+	}
+	return s.Network.String()
+}
+
 var (
 	sipTransports = []string{"udp", "tcp", "tls"}
 	defaultPorts  = map[string]uint16{"udp": 5060, "tcp": 5060, "tls": 5061, "http": 80, "https": 443}

@@ -20,7 +20,30 @@ func parseDigestAlgorithm(text string) (string, error) {
 // An admission is one way for a request to belong to a trunk that has no auth.
 type admission struct {
 	trunk *Trunk
-	line  int
+	place Place
+}
+
+type admissions map[Source][]admission
+
+const byClientName = "a name in client_names"
+
+// rival finds another trunk with the same source, unless the listener or a
+// client certificate tells the two apart.
+func (a admissions) rival(source Source, t *Trunk) (admission, bool) {
+	for _, other := range a[source] {
+		if other.trunk.Listener == t.Listener && sameClients(other.trunk.TLS.ClientNames, t.TLS.ClientNames) {
+			return other, true
+		}
+	}
+	return admission{}, false
+}
+
+func (a admission) describe(what string) string {
+	return fmt.Sprintf("%s also admits to trunk %q (%s); narrow one, or tell them apart by listener, auth or tls.client_names", what, a.trunk.Name, a.place)
+}
+
+func usernameTaken(username, owner string, place Place) string {
+	return fmt.Sprintf("%q is also the username of %s (%s); give each trunk its own", username, owner, place)
 }
 
 // readAdmission reads the keys that say which requests belong to the trunk.
@@ -48,7 +71,7 @@ func (l *loader) readAdmission(s *tree.Section, t *Trunk) {
 		l.admit(item, fmt.Sprintf("%q", item.Text()), source, t)
 	}
 	if !from.Filled() && t.TLS.ClientNames != nil {
-		l.admit(s.Get("tls"), "a name in client_names", Source{}, t)
+		l.admit(s.Get("tls"), byClientName, Source{}, t)
 	}
 }
 
@@ -67,14 +90,11 @@ func (l *loader) admit(v tree.Value, what string, source Source, t *Trunk) {
 	if t.Auth != nil {
 		return
 	}
-	for _, other := range l.admissions[source] {
-		if other.trunk.Listener == t.Listener && sameClients(other.trunk.TLS.ClientNames, t.TLS.ClientNames) {
-			v.Fail("%s also admits to trunk %q (%s); narrow one, or tell them apart by listener, auth or tls.client_names",
-				what, other.trunk.Name, Place{l.path, other.line})
-			return
-		}
+	if other, taken := l.admissions.rival(source, t); taken {
+		v.Fail("%s", other.describe(what))
+		return
 	}
-	l.admissions[source] = append(l.admissions[source], admission{t, v.Line()})
+	l.admissions[source] = append(l.admissions[source], admission{t, l.place(v)})
 }
 
 func sameClients(a, b []string) bool {
@@ -100,7 +120,7 @@ func (l *loader) readAuth(s *tree.Section) *Auth {
 	v := s.Require("username", "office")
 	username, ok := tree.As(v, parseUsername)
 	if other, taken := l.usernames[username]; taken {
-		v.Fail("%q is also the username of %s (%s); give each trunk its own", username, other.Owner(), l.place(other))
+		v.Fail("%s", usernameTaken(username, other.Owner(), l.place(other)))
 	} else if ok {
 		l.usernames[username] = v
 	}

@@ -7,6 +7,9 @@
 // Load reads the secrets and the lists of numbers that the file names. Keys and
 // certificates are left to the parts that use them; a [File] keeps the line
 // that named it, for their errors.
+//
+// Trunks and numbers that come by the provisioning API go through the same
+// reader, in [Settings.ReadTrunk] and [Settings.ReadNumbers].
 package config
 
 import (
@@ -14,6 +17,7 @@ import (
 	"path/filepath"
 	"slices"
 
+	"github.com/stirgate/stirgate/config/internal/numberlist"
 	"github.com/stirgate/stirgate/config/internal/textfile"
 	"github.com/stirgate/stirgate/config/internal/tree"
 )
@@ -34,23 +38,32 @@ type NumberReader func(text string) (canonical string, global bool)
 
 // Load reads and checks the file at path. Its error is always [Problems].
 func Load(path string, vocabulary Vocabulary) (*Settings, error) {
-	text, err := textfile.Read(path, maxFileSize)
+	l, root, err := open(path, vocabulary)
 	if err != nil {
-		return nil, Problems{{Place{File: path}, err.Error()}}
+		return nil, err
 	}
-	folder, err := filepath.Abs(filepath.Dir(path))
-	if err != nil {
-		return nil, Problems{{Place{File: path}, err.Error()}}
-	}
-	l := &loader{Vocabulary: vocabulary, path: path, folder: folder}
-	if root, ok := tree.Parse(text, l.report); ok {
-		root.Section(l.readTop)
-	}
-	if len(l.problems) > 0 {
+	if root.Section(l.readTop); len(l.problems) > 0 {
 		return nil, l.sorted(l.problems)
 	}
-	l.settings.Warnings = l.sorted(l.warnings)
-	return &l.settings, nil
+	settings := l.settings // a copy, which does not keep the loader's lists alive
+	settings.Warnings, settings.vocabulary = l.sorted(l.warnings), vocabulary
+	return &settings, nil
+}
+
+func open(path string, vocabulary Vocabulary) (l *loader, root tree.Value, err error) {
+	l = newLoader(vocabulary, path)
+	text, err := textfile.Read(path, maxFileSize)
+	if err == nil {
+		l.folder, err = filepath.Abs(filepath.Dir(path))
+	}
+	if err != nil {
+		return nil, root, Problems{{Place{File: path}, err.Error()}}
+	}
+	root, ok := tree.Parse(text, l.report)
+	if !ok {
+		return nil, root, l.problems
+	}
+	return l, root, nil
 }
 
 // A loader reads one file. Sections are read in an order in which each refers
@@ -66,22 +79,33 @@ type loader struct {
 	plans       map[string]NumberReader
 	numberFiles map[numberFileKey]*numberList
 	holdings    []holding
-	admissions  map[Source][]admission
+	admissions  admissions
 	usernames   map[string]tree.Value
 	hasNextHop  map[string]bool
+	trunkNames  numberlist.Trunks // with no plans: a trunk's own list is read by its own
+	secrets     secretSet
+
+	provisioned bool // what is read does not come from the file, and may name nothing on this host
+}
+
+func newLoader(vocabulary Vocabulary, path string) *loader {
+	return &loader{
+		Vocabulary: vocabulary, path: path, plans: map[string]NumberReader{}, numberFiles: map[numberFileKey]*numberList{},
+		admissions: admissions{}, usernames: map[string]tree.Value{}, hasNextHop: map[string]bool{},
+		secrets: secretSet{read: map[string]string{}},
+	}
+}
+
+func (l *loader) readStateDir(top *tree.Section) {
+	l.settings.StateDir = cmp.Or(l.file(top.Get("state_dir")).Path, filepath.Join(l.folder, "state"))
 }
 
 func (l *loader) readTop(top *tree.Section) {
 	s := &l.settings
-	l.plans = map[string]NumberReader{}
-	l.numberFiles = map[numberFileKey]*numberList{}
-	l.admissions = map[Source][]admission{}
-	l.usernames = map[string]tree.Value{}
-	l.hasNextHop = map[string]bool{}
-
 	s.Country = l.country(top.Get("country"), "US")
-	s.StateDir = cmp.Or(l.file(top.Get("state_dir")).Path, filepath.Join(l.folder, "state"))
+	l.readStateDir(top)
 	s.SecretFile = cmp.Or(l.file(top.Get("secret_file")).Path, filepath.Join(s.StateDir, "secret"))
+	l.readDatabase(top)
 	top.Get("log").Section(l.readLog)
 	top.Get("tls").Section(func(tls *tree.Section) { s.TLS = l.readTLS(tls) })
 	l.readListeners(top)
@@ -92,6 +116,8 @@ func (l *loader) readTop(top *tree.Section) {
 	top.Get("repository").OptionalSection(l.readRepository)
 
 	l.readTrunks(top.Require("trunks", "{carrier: {kind: peer, from: [198.51.100.10]}}"))
+	l.readSharedNumbers(top.Get("numbers_file"))
+	l.checkNumberTies()
 	l.readTranslations(top.Get("translations"))
 	l.readRoutes(top.Get("routes"))
 	top.Get("rest").OptionalSection(l.readREST)
@@ -107,6 +133,10 @@ func (l *loader) place(v tree.Value) Place { return Place{l.path, v.Line()} }
 func (l *loader) file(v tree.Value) File {
 	path, ok := v.Scalar()
 	if !ok {
+		return File{}
+	}
+	if l.provisioned {
+		v.Fail("names a file, which only the configuration file may do; give the value itself, or keep this trunk in the file")
 		return File{}
 	}
 	if !filepath.IsAbs(path) {

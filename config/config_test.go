@@ -80,7 +80,7 @@ func absolute(t *testing.T, path string) string {
 
 func TestDefaults(t *testing.T) {
 	got := mustLoad(t, "listen: udp://192.0.2.1\ntrunks:\n  office: {kind: customer}")
-	got.Warnings = nil
+	got.Warnings, got.vocabulary, got.definitions = nil, Vocabulary{}, nil
 	equal(t, got, &Settings{
 		Listen:  []Listener{{"udp", netip.MustParseAddrPort("192.0.2.1:5060"), HostPort{}, Place{"stirgate.yaml", 1}}},
 		Country: "US", StateDir: absolute(t, "state"), SecretFile: absolute(t, "state/secret"),
@@ -115,7 +115,7 @@ func TestEveryKey(t *testing.T) {
 	equal(t, s.TLS, TLS{file("sip.pem", 7), File{"/keys/sip.key", at(7)}, []File{file("peers.pem", 7)}})
 	equal(t, []string{s.Country, s.StateDir, s.SecretFile}, []string{"CA", absolute(t, "testdata/var"), absolute(t, "testdata/shared/secret")})
 	equal(t, s.Log, Log{"debug", "text"})
-	equal(t, s.Admin, &Admin{Endpoint{address("192.0.2.1:9191"), false, at(12)}, secret("0123"), []string{"console.example.com"}})
+	equal(t, s.Admin, &Admin{Endpoint{address("192.0.2.1:9191"), false, at(12)}, secret("0123"), []string{"console.example.com"}, Secret{}})
 	equal(t, s.Signers[0], Signer{"main", at(14), file("sp.key", 14), file("sp.pem", 14), "https://cr.example.com/sp.pem"})
 	equal(t, s.Repository, &Endpoint{address("192.0.2.1:8443"), true, at(16)})
 	equal(t, s.Trust, Trust{

@@ -75,11 +75,17 @@ func (l *loader) readSocket(v tree.Value, schemes ...string) (Listener, bool) {
 		return listener, false
 	}
 	listener.Place = l.place(v)
-	if (listener.Transport == "tls" || listener.Transport == "https") && l.settings.TLS.Certificate.Path == "" {
-		v.Fail("%q needs a certificate; add tls: {certificate: sip.pem, key: sip.key} at the top level", listener)
+	if listener.Transport == "tls" || listener.Transport == "https" {
+		l.needCertificate(v, listener.String())
 	}
 	l.claim(v, socket{listener.Address, listener.Transport == "udp", v.Line()})
 	return listener, true
+}
+
+func (l *loader) needCertificate(v tree.Value, listener string) {
+	if l.settings.TLS.Certificate.Path == "" {
+		v.Fail("%q needs a certificate; add tls: {certificate: sip.pem, key: sip.key} at the top level", listener)
+	}
 }
 
 // A socket is an address that something in the file listens on.

@@ -32,7 +32,7 @@ func TestExamplesInTheManual(t *testing.T) {
 	yamls, csv := examples(t, manual, "yaml"), examples(t, manual, "csv")[0]
 	t.Setenv("SOFTSWITCH_TOKEN", "token")
 	for _, yaml := range append(yamls, packaged) {
-		if _, err := load(t, completed(yaml), "console.password", "password", "dno.csv", csv, "numbers.csv", csv); err != nil {
+		if _, err := load(t, completed(yaml), "console.password", "password", "dno.csv", csv, "numbers.csv", csv, "all.csv", examples(t, manual, "csv")[1]); err != nil {
 			t.Errorf("%s\n%v", yaml, err)
 		}
 	}
@@ -47,7 +47,7 @@ func TestExamplesInTheManual(t *testing.T) {
 func TestManualNamesEveryKey(t *testing.T) {
 	manual := read(t, "../docs/configuration.md")
 	sources, _ := filepath.Glob("*.go")
-	keys := regexp.MustCompile(`(?:Get\(|Require\(|secret\(s, |code\()"(\w+)"`)
+	keys := regexp.MustCompile(`(?:Get\(|Require\(|secret\(\w+, |code\()"(\w+)"`)
 	for _, source := range sources {
 		for _, match := range keys.FindAllStringSubmatch(read(t, source), -1) {
 			if !regexp.MustCompile("[`.]" + match[1] + "[`.]").MatchString(manual) {

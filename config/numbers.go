@@ -1,23 +1,17 @@
 package config
 
 import (
-	"bytes"
 	"cmp"
 	"errors"
 	"fmt"
-	"os"
 	"slices"
 	"strings"
 
 	"github.com/stirgate/stirgate/config/internal/numberlist"
-	"github.com/stirgate/stirgate/config/internal/textfile"
 	"github.com/stirgate/stirgate/config/internal/tree"
 )
 
-const (
-	maxNumberFileSize = 1 << 30
-	maxTiesShown      = 20
-)
+const maxTiesShown = 20
 
 // String gives the range as the file writes it.
 func (r Range) String() string {
@@ -37,9 +31,6 @@ type numberList struct {
 func (n *numberList) add(r numberlist.Range, line int) {
 	n.ranges, n.lines = append(n.ranges, Range(r)), append(n.lines, int32(line))
 }
-
-// The same file holds other numbers under another dial plan.
-type numberFileKey struct{ path, country string }
 
 // A holding is a list of numbers that are routed to a trunk.
 type holding struct {
@@ -70,7 +61,7 @@ func (l *loader) readNumbers(s *tree.Section, t *Trunk) {
 	t.Country = l.country(s.Get("country"), l.settings.Country)
 	t.NumberFormat = s.Get("number_format").Choice("e164", "digits", "national")
 	t.CallerIDs = l.numbers(s.Get("caller_ids"), t.Country).ranges
-	inline, file := l.numbers(s.Get("numbers"), t.Country), l.numberFile(s.Get("numbers_file"), t.Country)
+	inline, file := l.numbers(s.Get("numbers"), t.Country), l.numberFile(s.Get("numbers_file"), t.Country, t.Name)
 	l.holdings = append(l.holdings, holding{t.Name, inline}, holding{t.Name, file})
 	if t.Numbers = file.ranges; inline.ranges != nil {
 		t.Numbers = slices.Concat(inline.ranges, file.ranges)
@@ -85,57 +76,6 @@ func (l *loader) numbers(v tree.Value, country string) *numberList {
 		}
 	}
 	return list
-}
-
-func (l *loader) numberFile(v tree.Value, country string) *numberList {
-	key := numberFileKey{l.file(v).Path, country}
-	if list, read := l.numberFiles[key]; read {
-		return list
-	}
-	list := &numberList{file: key.path}
-	l.numberFiles[key] = list
-	if key.path == "" {
-		return list
-	}
-	file, err := textfile.Open(key.path, maxNumberFileSize)
-	if err != nil {
-		v.Fail("%s: %v", key.path, err)
-		return list
-	}
-	defer file.Close()
-	rows := countRows(key.path)
-	list.ranges, list.lines = make([]Range, 0, rows), make([]int32, 0, rows)
-	for _, fault := range numberlist.ReadCSV(file, l.plan(country), list.add) {
-		found := &l.problems
-		if fault.Warning {
-			found = &l.warnings
-		}
-		found.add(Place{key.path, fault.Line}, fault.Text)
-	}
-	if list.ranges = slices.Clip(list.ranges); len(list.ranges) == 0 {
-		l.warn(v, "%s holds no numbers; check the export", key.path)
-	}
-	return list
-}
-
-// countRows lets a long list be allocated once; growing it would double the
-// peak of memory. It is only a hint, so errors are left to the real reading.
-func countRows(path string) int {
-	if info, err := os.Stat(path); err != nil || !info.Mode().IsRegular() || info.Size() > maxNumberFileSize {
-		return 0
-	}
-	file, err := os.Open(path)
-	if err != nil {
-		return 0
-	}
-	defer file.Close()
-	rows := 1
-	for block := make([]byte, 32<<10); err == nil; {
-		var n int
-		n, err = file.Read(block)
-		rows += bytes.Count(block[:n], []byte("\n"))
-	}
-	return min(rows, numberlist.MaxEntries)
 }
 
 // checkNumberTies finds numbers that two trunks hold equally narrowly. Among

@@ -12,6 +12,8 @@ import (
 const (
 	adminPort = 9090
 	maxCount  = 1_000_000_000
+
+	minTokenLength = 16
 )
 
 func (l *loader) readLog(s *tree.Section) {
@@ -25,6 +27,7 @@ func (l *loader) readAdmin(s *tree.Section) {
 	listen := s.Get("listen")
 	password, protected := l.secret(s, "password")
 	admin := &Admin{Password: password}
+	admin.APIToken, _ = l.secret(s, "api_token")
 	for _, host := range tree.Each(s.Get("hosts"), parseHostPort) {
 		admin.Hosts = append(admin.Hosts, host.Host)
 	}
@@ -33,8 +36,8 @@ func (l *loader) readAdmin(s *tree.Section) {
 	}
 	loopback := netip.AddrPortFrom(netip.AddrFrom4([4]byte{127, 0, 0, 1}), adminPort)
 	admin.Address = tree.Or(listen, loopback, func(text string) (netip.AddrPort, error) {
-		if _, rest, err := cutScheme(text, "http"); err == nil {
-			text = rest
+		if scheme, rest, err := cutScheme(text, "http", "https"); err == nil {
+			text, admin.HTTPS = rest, scheme == "https"
 		}
 		return parseLocalAddress(text, adminPort)
 	})
@@ -45,8 +48,37 @@ func (l *loader) readAdmin(s *tree.Section) {
 	if !admin.Address.Addr().IsLoopback() && !protected {
 		listen.Fail("%s is not loopback, and the console shows telephone numbers; add password, password_file or password_env", admin.Address)
 	}
+	if admin.HTTPS {
+		l.needCertificate(listen, listen.Text())
+	}
+	l.checkAPIToken(s.Value, admin)
 	l.claim(listen, socket{address: admin.Address, line: admin.Place.Line})
 	l.settings.Admin = admin
+}
+
+func (l *loader) checkAPIToken(section tree.Value, admin *Admin) {
+	token := admin.APIToken.Reveal()
+	if token == "" {
+		return
+	}
+	if len(token) < minTokenLength {
+		l.warn(section, `the API token decides who owns a number, and has under %d characters; make one with "openssl rand -hex 32"`, minTokenLength)
+	}
+	if token == admin.Password.Reveal() {
+		l.warn(section, "the API token is also the password, so whoever may read the console may change trunks; give it a value of its own")
+	}
+	if !admin.HTTPS && !admin.Address.Addr().IsLoopback() {
+		l.warn(section, "the API token crosses the network unencrypted; listen on https://")
+	}
+}
+
+func (l *loader) readDatabase(top *tree.Section) {
+	l.settings.Database, _ = l.secret(top, "database")
+	if text := l.settings.Database.Reveal(); text != "" {
+		if u, err := url.Parse(text); err != nil || u.Scheme != "postgres" && u.Scheme != "postgresql" {
+			top.Get("database").Fail("the URL is not valid; write it as in postgres://stirgate:password@192.0.2.1/stirgate, with the password percent-encoded, or remove the key to use SQLite")
+		}
+	}
 }
 
 func (l *loader) readRecords(s *tree.Section) {

@@ -36,14 +36,15 @@ func (Secret) Format(f fmt.State, _ rune) { _, _ = io.WriteString(f, hidden) }
 func (Secret) MarshalText() ([]byte, error) { return []byte(hidden), nil }
 
 // secret reads whichever of key, key_file and key_env the section has. given
-// is true if there is one, even a faulty one.
+// is true if there is one, even a faulty one. A provisioned trunk keeps the
+// secret that it had, unless the key is there with no value.
 func (l *loader) secret(s *tree.Section, key string) (secret Secret, given bool) {
 	for _, form := range []struct {
 		key  string
 		read func(tree.Value) (string, bool)
-	}{{key, tree.Value.Scalar}, {key + "_file", l.secretInFile}, {key + "_env", secretInEnvironment}} {
+	}{{key, tree.Value.Scalar}, {key + "_file", l.secretInFile}, {key + "_env", l.secretInEnvironment}} {
 		v := s.Get(form.key)
-		if !v.Written() {
+		if _, stored := l.secrets.earlier[v.Path()]; !v.Written() || stored && !v.Given() {
 			continue
 		}
 		if given {
@@ -56,6 +57,13 @@ func (l *loader) secret(s *tree.Section, key string) (secret Secret, given bool)
 		if text, ok := form.read(v); ok {
 			secret = checkedSecret(v, text)
 		}
+	}
+	v := s.Get(key)
+	if text := l.secrets.earlier[v.Path()]; text != "" && !given && !v.Written() {
+		secret, given = Secret{&text}, true
+	}
+	if given || v.Written() {
+		l.secrets.read[v.Path()] = secret.Reveal()
 	}
 	return secret, given
 }
@@ -84,9 +92,13 @@ func (l *loader) secretInFile(v tree.Value) (string, bool) {
 	return strings.TrimSpace(string(text)), err == nil
 }
 
-func secretInEnvironment(v tree.Value) (string, bool) {
+func (l *loader) secretInEnvironment(v tree.Value) (string, bool) {
 	name, ok := v.Scalar()
 	if !ok {
+		return "", false
+	}
+	if l.provisioned {
+		v.Fail("names an environment variable, which only the configuration file may do; give the value itself")
 		return "", false
 	}
 	text, ok := os.LookupEnv(name)

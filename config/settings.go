@@ -32,6 +32,12 @@ type Settings struct {
 	Limits  Limits
 
 	Warnings []Problem // allowed, but probably not meant
+
+	Database    Secret            // a postgres:// URL; unset for SQLite in StateDir
+	NumberFiles map[string]uint64 // how many numbers were taken from each, by path
+
+	vocabulary  Vocabulary
+	definitions map[string]string // of Trunks, by name
 }
 
 // File is a file or folder that the configuration names and Load does not
@@ -58,6 +64,7 @@ type Admin struct {
 	Endpoint
 	Password Secret   // always set, unless the address is loopback
 	Hosts    []string // further names that the Host header may hold
+	APIToken Secret   // turns the provisioning API on
 }
 
 // Signer is one provider's signing credential.
@@ -155,7 +162,7 @@ type Trunk struct {
 
 	Country      string
 	NumberFormat string  // e164, digits or national
-	Numbers      []Range // numbers, then numbers_file. They may overlap; a peer's only route
+	Numbers      []Range // numbers, then its numbers_file, then the shared one. They may overlap; a peer's only route
 	CallerIDs    []Range
 
 	Signer               string // one of Settings.Signers; empty if the trunk cannot cause a signature

@@ -16,7 +16,7 @@ var parseSPC = tree.Matching(regexp.MustCompile(`^[A-Za-z0-9]{1,32}$`),
 func (l *loader) readTreatment(s *tree.Section, country string) Treatment {
 	var t Treatment
 	s.Get("do_not_originate").OptionalSection(func(s *tree.Section) {
-		t.DoNotOriginate = l.numberFile(s.Require("file", "dno.csv"), country).ranges
+		t.DoNotOriginate = l.numberFile(s.Require("file", "dno.csv"), country, "").ranges
 		t.DoNotOriginateAction = action(s)
 	})
 	if choice := s.Get("impossible_numbers").Choice("off", "report", "block"); choice != "off" {

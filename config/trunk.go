@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/stirgate/stirgate/config/internal/numberlist"
 	"github.com/stirgate/stirgate/config/internal/tree"
 )
 
@@ -43,22 +44,35 @@ var (
 )
 
 func (l *loader) readTrunks(v tree.Value) {
+	var names []string
+	var values []tree.Value
 	for name, value := range named(v, "trunk") {
-		trunk := Trunk{Name: name, Place: l.place(value)}
-		value.Section(func(s *tree.Section) {
-			trunk.Kind, _ = tree.As(s.Require("kind", "peer, customer or core"), tree.Word(peer, customer, core))
-			l.readAdmission(s, &trunk)
-			l.readNextHops(s, &trunk)
-			readMode(s, &trunk)
-			l.readNumbers(s, &trunk)
-			l.readSigning(s, &trunk)
-			l.readVerifying(s, &trunk)
-			l.readDelivery(s, &trunk)
-			l.checkKind(s, &trunk)
-		})
-		l.settings.Trunks = append(l.settings.Trunks, trunk)
+		names, values = append(names, name), append(values, value)
+		l.trunkNames.Add(name, numberlist.Plan{})
 	}
-	l.checkNumberTies()
+	l.settings.definitions = map[string]string{}
+	for i, name := range names {
+		trunk, keys := l.readTrunk(name, values[i])
+		l.settings.Trunks, l.settings.definitions[name] = append(l.settings.Trunks, trunk), keys
+	}
+}
+
+// readTrunk reads a trunk of the file or of the API, and also returns its [Definition.Keys].
+func (l *loader) readTrunk(name string, value tree.Value) (Trunk, string) {
+	trunk := Trunk{Name: name, Place: l.place(value)}
+	clear(l.secrets.read)
+	value.Section(func(s *tree.Section) {
+		trunk.Kind, _ = tree.As(s.Require("kind", "peer, customer or core"), tree.Word(peer, customer, core))
+		l.readAdmission(s, &trunk)
+		l.readNextHops(s, &trunk)
+		readMode(s, &trunk)
+		l.readNumbers(s, &trunk)
+		l.readSigning(s, &trunk)
+		l.readVerifying(s, &trunk)
+		l.readDelivery(s, &trunk)
+		l.checkKind(s, &trunk)
+	})
+	return trunk, l.define(value)
 }
 
 func (l *loader) checkKind(s *tree.Section, t *Trunk) {

@@ -50,7 +50,21 @@ groups:
         for: 5m
         labels: {severity: warning}
         annotations:
-          summary: "The latest reload was refused, and a restart would fail too"
+          summary: "The latest reload was refused, and a restart may fail too"
+
+      - alert: StirgateDatabaseDown
+        expr: stirgate_database_up == 0
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "The database does not answer; calls go on, and changes are refused"
+
+      - alert: StirgateTrunksNotServed
+        expr: stirgate_trunks_not_served > 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $value }} trunks of the database do not fit this node's file, and their calls are refused"
 
       - alert: StirgateOutputDropped
         expr: increase(stirgate_output_dropped_total[10m]) > 0

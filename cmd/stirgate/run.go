@@ -24,7 +24,8 @@ func newRunCommand() *cobra.Command {
 		Short: "Serve calls, in the foreground",
 		Long: `Serve calls until SIGTERM or SIGINT, which answer new calls with 503 and let ringing
 ones finish; a second signal stops at once. SIGHUP reloads the configuration, keys,
-roots and CA list: all of them, or none. The log goes to standard error.`,
+roots and CA list: all of them, or none; "stirgate reload" does too, and reports the result.
+The log goes to standard error.`,
 		Args: cobra.NoArgs,
 	}
 	path := configFlag(command)
@@ -45,7 +46,9 @@ func run(path string) error {
 	}
 	log, lines := openLog(settings.Log)
 	defer lines.Close()
-	g, err := gateway.Start(path, settings, gateway.Options{Log: log, LogDropped: lines.Dropped, Version: productVersion()})
+	g, err := gateway.Start(path, settings, gateway.Options{
+		Log: log, LogDropped: lines.Dropped, Version: productVersion(), Reloaded: func(s *config.Settings) { setLogLevel(s.Log) },
+	})
 	if err != nil {
 		return err
 	}
@@ -56,9 +59,7 @@ func run(path string) error {
 	for {
 		select {
 		case <-reloads:
-			if g.Reload() == nil {
-				setLogLevel(g.Settings().Log)
-			}
+			_ = g.Reload() // it logs a refusal
 		case <-stops:
 			log.Info().Msg("draining")
 			ctx, hurry := signal.NotifyContext(context.Background(), syscall.SIGTERM, os.Interrupt)

@@ -45,9 +45,13 @@ may hold Identity values, SIP messages pasted from a log, or a pcap or pcapng ca
 
 Whom to trust comes from --config, from the flags, or else from ./stirgate.yaml.
 With --trunk, the report adds what the gateway would do with the call from that trunk.
-The exit code is 0 if every call passes, and 1 if one does not or none is found.`,
+The exit code is 0 if every call passes, and 1 if one does not or none is found.
+
+With --trunk, --from and --to, no input is needed: it shows what an unsigned call between
+those numbers would get, and exits with 1 if the call would be refused.`,
 		Example: `  stirgate verify calls.pcap
   stirgate verify --trunk carrier invite.txt
+  stirgate verify --trunk office --from +12025550100 --to +13125550123
   stirgate verify --at 2026-03-01T12:00:00Z invite.txt
   stirgate verify --roots sti-ca-roots.pem --certificate sp.pem --json identity.txt`,
 		RunE: v.run,
@@ -88,6 +92,9 @@ func (v *verification) run(command *cobra.Command, args []string) error {
 	}
 	defer v.explainer.Certificates.Close()
 
+	if len(args) == 0 && v.lacksInput(command) {
+		return v.dryRun(command.Context())
+	}
 	if values != nil {
 		err = v.read(command.Context(), "the command line", strings.NewReader(strings.Join(values, "\n")))
 	}

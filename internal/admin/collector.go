@@ -17,6 +17,7 @@ func (c statusCollector) Collect(metrics chan<- prometheus.Metric) {
 	out.gauge("stirgate_build_info", "Always 1, with the version as a label.", 1, "version", s.Version)
 	out.gauge("stirgate_ready", "1 if calls can be served.", truth(s.Ready && !s.Draining))
 	out.load(&s)
+	out.directory(&s)
 	out.trust(&s)
 	out.faults(&s)
 }
@@ -36,6 +37,16 @@ func (out emitter) load(s *Status) {
 			out.gauge("stirgate_next_hop_up", "1 if the next hop is taken to be in service.", truth(hop.Up),
 				"trunk", trunk.Name, "hop", hop.Address)
 		}
+	}
+}
+
+func (out emitter) directory(s *Status) {
+	out.gauge("stirgate_trunks", "Trunks that are served.", float64(len(s.Trunks)))
+	out.gauge("stirgate_number_entries", "Numbers and ranges that are given to trunks.", float64(s.Entries))
+	if d := s.Database; d.Kind != NoDatabase {
+		out.gauge("stirgate_database_up", "1 if the database answers.", truth(d.Up()))
+		out.gauge("stirgate_database_revision", "The revision of the database that is in force on this node.", float64(d.Revision))
+		out.gauge("stirgate_trunks_not_served", "Trunks of the database that do not fit this node's file.", float64(len(d.NotServed)))
 	}
 }
 

@@ -72,9 +72,7 @@ func knownHost(host string, names []string) bool {
 // authenticate answers the request itself unless it carries the password.
 func (s *Server) authenticate(w http.ResponseWriter, r *http.Request, password string) bool {
 	if offered, ok := offeredPassword(r); ok {
-		// Digests have one length, so the comparison does not leak the password's.
-		got, want := sha256.Sum256([]byte(offered)), sha256.Sum256([]byte(password))
-		right := subtle.ConstantTimeCompare(got[:], want[:]) == 1
+		right := sameSecret(offered, password)
 		if !s.guesses.allow(r.RemoteAddr, right, time.Now()) {
 			w.Header().Set("Retry-After", strconv.Itoa(int(guessEvery.Seconds())))
 			http.Error(w, "Too many wrong passwords. Wait a few seconds.", http.StatusTooManyRequests)
@@ -90,8 +88,14 @@ func (s *Server) authenticate(w http.ResponseWriter, r *http.Request, password s
 	return false
 }
 
+// sameSecret compares digests, which have one length, so that it does not leak the secret's.
+func sameSecret(offered, secret string) bool {
+	got, want := sha256.Sum256([]byte(offered)), sha256.Sum256([]byte(secret))
+	return subtle.ConstantTimeCompare(got[:], want[:]) == 1
+}
+
 func offeredPassword(r *http.Request) (string, bool) {
-	if scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " "); strings.EqualFold(scheme, "Bearer") {
+	if token, ok := bearerToken(r); ok {
 		return token, true
 	}
 	_, password, ok := r.BasicAuth()

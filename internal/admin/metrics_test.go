@@ -52,6 +52,13 @@ stirgate_emergency_calls_total{status="2xx",trunk="carrier"} 1
 stirgate_ready 1
 stirgate_calls_in_setup 37
 stirgate_connections 4
+stirgate_dialogs 812
+stirgate_dialogs_limit 500000
+stirgate_trunks 3
+stirgate_number_entries 100
+stirgate_database_up 1
+stirgate_database_revision 12
+stirgate_trunks_not_served 0
 stirgate_sip_dropped_total{cause="malformed"} 3
 stirgate_shed_calls_total{cause="calls"} 6
 stirgate_next_hop_up{hop="udp://198.51.100.11:5060",trunk="carrier"} 0

@@ -9,7 +9,8 @@ import (
 )
 
 const (
-	latestCalls = 8
+	latestCalls    = 8
+	notServedShown = 5
 
 	// How long before its end an own certificate is shown as due for renewal.
 	// CRLs and CA lists are short-lived, and renewed by the gateway itself.
@@ -18,14 +19,16 @@ const (
 
 type overview struct {
 	frame
-	Periods  []period
-	Period   string
-	Uptime   string
-	Chart    chart
-	Warnings []string
-	Expiries []expiryRow
-	HitRate  string
-	Latest   listing
+	Periods    []period
+	Period     string
+	Uptime     string
+	Chart      chart
+	Warnings   []string
+	Trunks     []Trunk // the first few
+	TrunksDown int
+	Expiries   []expiryRow
+	HitRate    string
+	Latest     listing
 }
 
 type expiryRow struct {
@@ -46,7 +49,9 @@ func (s *Server) overviewPage(w http.ResponseWriter, r *http.Request) {
 		Latest:  s.list(r, records.Query{}, records.Position{}, latestCalls),
 	}
 	page.Refresh = r.FormValue("live") != ""
-	page.Warnings = warnings(&page.Status)
+	page.Warnings = Warnings(&page.Status)
+	page.Trunks, page.TrunksDown = byUrgency(page.Status.Trunks)
+	page.Trunks = page.Trunks[:min(len(page.Trunks), overviewTrunks)]
 	page.HitRate = percent(page.Status.Cache.Hits, page.Status.Cache.Hits+page.Status.Cache.Misses)
 	for _, expiry := range page.Status.Expiries {
 		page.Expiries = append(page.Expiries, describeExpiry(expiry, now))
@@ -54,7 +59,18 @@ func (s *Server) overviewPage(w http.ResponseWriter, r *http.Request) {
 	s.render(w, http.StatusOK, "overview.html", page)
 }
 
-func warnings(s *Status) (list []string) {
+// Warnings says what an operator should look into.
+func Warnings(s *Status) (list []string) {
+	if s.Database.Outage != "" {
+		list = append(list, "The database is unavailable, so changes are refused and calls go on: "+s.Database.Outage)
+	}
+	for i, fault := range s.Database.NotServed {
+		if i == notServedShown {
+			list = append(list, fmt.Sprintf("More trunks that are not served: %d. The log names them.", len(s.Database.NotServed)-i))
+			break
+		}
+		list = append(list, "Not served on this node: "+fault)
+	}
 	if s.ReloadError != "" {
 		list = append(list, "The latest reload was refused, and the earlier settings are still in force: "+s.ReloadError)
 	}
@@ -63,6 +79,16 @@ func warnings(s *Status) (list []string) {
 	}
 	if s.Cache.Stale > 0 {
 		list = append(list, fmt.Sprintf("Stale copies in use because a certificate or CRL server is down: %d.", s.Cache.Stale))
+	}
+	return list
+}
+
+// ExpiryWarnings names what has expired, is due for renewal or is not loaded.
+func ExpiryWarnings(s *Status, now time.Time) (list []string) {
+	for _, expiry := range s.Expiries {
+		if row := describeExpiry(expiry, now); row.Tone != records.Passed {
+			list = append(list, fmt.Sprintf("%s %s: %s.", row.What, row.Name, row.When))
+		}
 	}
 	return list
 }

@@ -19,14 +19,15 @@ var web embed.FS
 // templates are parsed on first use: most runs of the binary never show a page.
 var templates = sync.OnceValue(func() *template.Template {
 	return template.Must(template.New("").Funcs(template.FuncMap{
-		"number":  records.Dialable,
-		"text":    records.Printable,
-		"grouped": grouped,
-		"verdict": verdictName,
-		"advice":  advice,
-		"add":     func(a, b int) int { return a + b },
-		"stamp":   func(t time.Time) string { return t.UTC().Format(time.DateTime) },
-		"micros":  func(n int64) time.Duration { return time.Duration(n) * time.Microsecond },
+		"number":     records.Dialable,
+		"text":       records.Printable,
+		"grouped":    grouped,
+		"verdict":    verdictName,
+		"advice":     advice,
+		"manyTrunks": func(s Status) bool { return len(s.Trunks) > maxChoices },
+		"add":        func(a, b int) int { return a + b },
+		"stamp":      func(t time.Time) string { return t.UTC().Format(time.DateTime) },
+		"micros":     func(n int64) time.Duration { return time.Duration(n) * time.Microsecond },
 	}).ParseFS(web, "web/*.html"))
 })
 

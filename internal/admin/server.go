@@ -1,9 +1,11 @@
 // Package admin serves the operator's listener: health probes, Prometheus
-// metrics, and a read-only console.
+// metrics, a read-only console, and the way in to the provisioning API.
 package admin
 
 import (
+	"bytes"
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"io"
@@ -16,6 +18,7 @@ import (
 	"github.com/rs/zerolog"
 	"golang.org/x/net/netutil"
 
+	"github.com/stirgate/stirgate/internal/api"
 	"github.com/stirgate/stirgate/policy"
 	"github.com/stirgate/stirgate/sti"
 )
@@ -32,6 +35,7 @@ const (
 // Settings are what a reload may change.
 type Settings struct {
 	Password   string    // guards all but the probes; needed on any address but loopback
+	APIToken   string    // guards the API; empty if that is off
 	Hosts      []string  // names that Host may hold, beside localhost and IP addresses
 	RecordsDir string    // empty if no records are kept
 	Plan       *sti.Plan // reads the numbers typed into the search box; may be nil
@@ -42,6 +46,8 @@ type Options struct {
 	Settings
 	Status func() Status // called from any goroutine; must not wait
 	Log    zerolog.Logger
+	API    http.Handler // serves api.Prefix to those who have the token
+	TLS    *tls.Config  // nil for plain HTTP
 }
 
 // Server counts decisions, and serves them once Listen is called.
@@ -51,11 +57,13 @@ type Server struct {
 	settings atomic.Pointer[Settings]
 	exposed  atomic.Bool // listening on more than loopback
 
-	metrics  *metrics
-	history  *history
-	guesses  guesses
-	searches chan struct{}
-	http     *http.Server
+	metrics      *metrics
+	history      *history
+	guesses      guesses
+	tokenGuesses guesses
+	tls          *tls.Config
+	searches     chan struct{}
+	http         *http.Server
 }
 
 // New returns a Server that is not yet listening.
@@ -65,24 +73,36 @@ func New(options Options) *Server {
 		log:      options.Log,
 		metrics:  newMetrics(options.Status),
 		history:  newHistory(time.Now()),
+		tls:      options.TLS,
 		searches: make(chan struct{}, maxSearches),
 	}
 	s.settings.Store(&options.Settings)
 	s.http = &http.Server{
-		Handler:        s.routes(),
+		Handler:        s.routes(options.API),
 		MaxHeaderBytes: maxHeaderBytes,
 		ReadTimeout:    readTimeout,
 		WriteTimeout:   writeTimeout,
 		IdleTimeout:    idleTimeout,
-		ErrorLog:       stdlog.New(options.Log.With().Str("level", "error").Logger(), "admin: ", 0),
+		ErrorLog:       stdlog.New(serverLog{options.Log}, "admin: ", 0),
 	}
 	return s
 }
 
-func (s *Server) routes() http.Handler {
+// serverLog leaves out failed handshakes, which any stranger can cause.
+type serverLog struct{ log zerolog.Logger }
+
+func (l serverLog) Write(line []byte) (int, error) {
+	if !bytes.Contains(line, []byte("TLS handshake error")) {
+		l.log.Error().Msg(string(bytes.TrimSpace(line)))
+	}
+	return len(line), nil
+}
+
+func (s *Server) routes(provisioning http.Handler) http.Handler {
 	guarded := http.NewServeMux()
 	guarded.Handle("GET /metrics", s.metrics.handler())
 	guarded.HandleFunc("GET /{$}", s.overviewPage)
+	guarded.HandleFunc("GET /trunks", s.trunksPage)
 	guarded.HandleFunc("GET /calls", s.callsPage)
 	guarded.HandleFunc("GET /call", s.callPage)
 	guarded.HandleFunc("GET /console.css", asset)
@@ -91,6 +111,7 @@ func (s *Server) routes() http.Handler {
 	open := http.NewServeMux()
 	open.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, "ok\n") })
 	open.HandleFunc("GET /readyz", s.readyz)
+	open.Handle(api.Prefix, s.guardAPI(provisioning))
 	open.Handle("/", s.guard(guarded))
 	return confine(open)
 }
@@ -135,8 +156,12 @@ func (s *Server) Listen(address string) (net.Addr, error) {
 	if err != nil {
 		return nil, err
 	}
+	limited := netutil.LimitListener(listener, maxConnections)
+	if s.tls != nil {
+		limited = tls.NewListener(limited, s.tls)
+	}
 	go func() {
-		if err := s.http.Serve(netutil.LimitListener(listener, maxConnections)); !errors.Is(err, http.ErrServerClosed) {
+		if err := s.http.Serve(limited); !errors.Is(err, http.ErrServerClosed) {
 			s.log.Error().Err(err).Msg("the admin listener stopped")
 		}
 	}()

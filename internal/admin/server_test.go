@@ -24,9 +24,9 @@ func busy() Status {
 	return Status{
 		Version: "1.0.0", Ready: true,
 		Trunks: []Trunk{
-			{"carrier", "peer", "proxy", []Hop{{"udp://198.51.100.10:5060", true}, {"udp://198.51.100.11:5060", false}}},
-			{"office", "customer", "proxy", []Hop{{"tcp://203.0.113.7:5060", true}}},
-			{"sbc", "core", "redirect", nil},
+			{"carrier", "peer", "proxy", []Hop{{"udp://198.51.100.10:5060", true}, {"udp://198.51.100.11:5060", false}}, "file", 0},
+			{"office", "customer", "proxy", []Hop{{"tcp://203.0.113.7:5060", true}}, "database", 100},
+			{"sbc", "core", "redirect", nil, "file", 0},
 		},
 		Expiries: []Expiry{
 			{SignerCertificate, "main", now.Add(212 * day)},
@@ -35,7 +35,8 @@ func busy() Status {
 			{CAList, "https://pa.example.com/ca-list", now.Add(5 * day)},
 		},
 		Cache:        Cache{Entries: 184, Hits: 9960, Misses: 40, Fetches: map[string]uint64{"ok": 38, "unreachable": 2}},
-		CallsInSetup: 37, CallLimit: 50000, Connections: 4,
+		CallsInSetup: 37, CallLimit: 50000, Connections: 4, Dialogs: 812, DialogLimit: 500000,
+		Entries: 100, Database: Database{Kind: "sqlite", Revision: 12},
 		SIPDrops: map[string]uint64{"malformed": 3}, Shed: map[string]uint64{"calls": 6},
 		Reloads: 2, FailedReloads: 1, LogDropped: 7, HEPDropped: 8, ReplayErrors: 9, AnalyticsErrors: 10,
 	}

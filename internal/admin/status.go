@@ -11,6 +11,8 @@ type Status struct {
 	Draining bool // shutting down; not ready, whatever Ready says
 
 	Trunks   []Trunk
+	Entries  int // numbers and ranges
+	Database Database
 	Expiries []Expiry
 	Cache    Cache
 
@@ -31,7 +33,23 @@ type Status struct {
 type Trunk struct {
 	Name, Kind, Mode string
 	Hops             []Hop
+	Origin           string // file or database
+	Entries          uint64
 }
+
+// NoDatabase is the Kind of a node that has not opened one.
+const NoDatabase = "none"
+
+// Database describes where provisioned trunks and numbers are kept.
+type Database struct {
+	Kind      string   // NoDatabase, sqlite or postgresql
+	Outage    string   // why it cannot be reached; empty if it can
+	Revision  int64    // in force on this node
+	NotServed []string // what it holds that does not fit this node's file
+}
+
+// Up reports whether there is a database, and it answers.
+func (d Database) Up() bool { return d.Kind != NoDatabase && d.Outage == "" }
 
 // Hop is one of a trunk's next hops, as configured.
 type Hop struct {

@@ -5,11 +5,13 @@ import (
 	"crypto/x509"
 	"errors"
 	"fmt"
+	"io"
 	"slices"
 
 	"github.com/stirgate/stirgate/certs"
 	"github.com/stirgate/stirgate/config"
 	"github.com/stirgate/stirgate/internal/analytics"
+	"github.com/stirgate/stirgate/internal/directory"
 	"github.com/stirgate/stirgate/internal/rest"
 	"github.com/stirgate/stirgate/policy"
 	"github.com/stirgate/stirgate/sip"
@@ -23,46 +25,71 @@ type assembly struct {
 	keys        []*certs.Key
 	certificate *tls.Certificate
 	sipRoots    *x509.CertPool
-	plans       map[string]*sti.Plan
+	signers     map[string]*sti.Signer
 	analytics   []*analytics.Client
 	lists       map[*config.Range][]policy.Range
+	bound       []sip.Listener // those that are open, which a reload does not change
 
+	file   *directory.State // the file's trunks and numbers
 	trunks map[string]*policy.Trunk
+	base   *policy.Engine // knows no numbers; each snapshot has a copy that does
 	sip    sip.Settings
 	rest   rest.Settings
 }
 
-// assemble loads the files that the settings name, and reports every fault at once.
+func newAssembly(settings *config.Settings) *assembly {
+	return &assembly{settings: settings, trunks: map[string]*policy.Trunk{}, lists: map[*config.Range][]policy.Range{}}
+}
+
+// assemble loads the files that the settings name, and reports every fault at
+// once. It takes the lists of numbers out of the settings, since they may be millions.
 func assemble(settings *config.Settings) (*assembly, error) {
-	a := &assembly{settings: settings, plans: map[string]*sti.Plan{}, trunks: map[string]*policy.Trunk{}, lists: map[*config.Range][]policy.Range{}}
+	a := newAssembly(settings)
 	var keysErr, certificateErr, rootsErr error
 	a.sipRoots, rootsErr = loadSIPRoots(settings.TLS.Roots)
 	a.keys, keysErr = loadKeys(settings)
 	a.certificate, certificateErr = loadTLSCertificate(settings.TLS)
 	faults := []error{keysErr, certificateErr, rootsErr}
 
-	signers := map[string]*sti.Signer{}
+	a.signers, a.bound, a.file = map[string]*sti.Signer{}, listeners(settings), fileState(settings)
 	for i, key := range a.keys {
 		if key != nil {
-			signers[settings.Signers[i].Name] = sti.NewSigner(key)
+			a.signers[settings.Signers[i].Name] = sti.NewSigner(key)
 		}
 	}
 	a.sip = sip.Settings{Certificate: a.certificate, MaxCalls: settings.Limits.Calls, MaxDialogs: settings.Limits.Dialogs, RingTime: settings.Limits.RingTime}
 	for i := range settings.Trunks {
-		given := &settings.Trunks[i]
-		a.trunks[given.Name] = a.policyTrunk(given, signers[given.Signer])
-		trunk, err := a.sipTrunk(given)
+		trunk, err := a.addTrunk(&settings.Trunks[i])
 		a.sip.Trunks, faults = append(a.sip.Trunks, trunk), append(faults, err)
 	}
+	clear(a.lists)
 	return a, errors.Join(append(faults, a.assembleREST())...)
 }
 
-// plan returns a country's dial plan. Reading the settings has shown that it exists.
-func (a *assembly) plan(country string) *sti.Plan {
-	if a.plans[country] == nil {
-		a.plans[country], _ = sti.NewPlan(country)
+func fileState(settings *config.Settings) *directory.State {
+	var trunks []directory.Trunk
+	numbers := directory.Empty().Numbers.Edit()
+	for _, t := range settings.Trunks {
+		trunks = append(trunks, directory.Trunk{Name: t.Name, Settings: settings.Definition(t.Name).Keys})
+		for _, r := range t.Numbers {
+			numbers.Set(directory.Entry{Range: directory.Range(r), Trunk: t.Name})
+		}
 	}
-	return a.plans[country]
+	state := directory.Empty().With(directory.Change{Trunks: trunks})
+	state.Numbers = numbers.Index()
+	return state
+}
+
+func (a *assembly) addTrunk(given *config.Trunk) (sip.Trunk, error) {
+	a.trunks[given.Name] = a.policyTrunk(given, a.signers[given.Signer])
+	given.Numbers, given.CallerIDs, given.Treatment.DoNotOriginate = nil, nil, nil
+	return a.sipTrunk(given)
+}
+
+// dialPlan returns a country's. Reading the settings has shown that it exists.
+func dialPlan(country string) *sti.Plan {
+	plan, _ := sti.NewPlan(country)
+	return plan
 }
 
 func (a *assembly) assembleREST() error {
@@ -84,23 +111,30 @@ func (a *assembly) connect(store *certs.Store, secret *policy.Secret, counter po
 	options, trust := a.engineOptions(), a.settings.Trust
 	options.Secret, options.Replay.Counter = secret, counter
 	options.Verifier = sti.Verifier{Certificates: store, ForwardedWindow: trust.ForwardedWindow, RetargetedFails: trust.RetargetedFails}
-	for i := range a.settings.Trunks {
-		given := &a.settings.Trunks[i]
-		given.Numbers, given.CallerIDs, given.Treatment.DoNotOriginate = nil, nil, nil // may be millions, and the engine has its own
-	}
-	engine := policy.New(options)
-	clear(a.lists)
-	a.sip.Engine, a.sip.Secret, a.rest.Engine = engine, secret, engine
+	a.base = policy.New(options)
+	a.sip.Engine, a.sip.Secret = a.base, secret
 }
 
-// EngineOptions describes the engine of a gateway with these settings, but for
-// its verifier, to a verb that decides calls offline. With an error it still has the trunks.
-func EngineOptions(settings *config.Settings) (policy.Options, error) {
+// EngineOptions describes the engine of a gateway with these settings and its
+// database, but for its verifier, to a verb that decides calls offline. It also
+// gives each trunk's settings, in the same order. With an error it still has the trunks.
+func EngineOptions(settings *config.Settings, warnings io.Writer) (policy.Options, []*config.Trunk, error) {
 	a, assemblyErr := assemble(settings)
-	options := a.engineOptions()
+	stored, storedErr := readDatabase(settings, warnings)
+	s, options := newSnapshot(a, stored, nil), a.engineOptions()
+	for _, trunk := range s.sipTrunks[len(options.Trunks):] {
+		options.Trunks = append(options.Trunks, trunk.Policy)
+	}
+	for _, numbers := range []*directory.Index{a.file.Numbers, stored.Numbers} {
+		for e := range numbers.All("") {
+			if trunk := s.served[e.Trunk]; trunk != nil {
+				trunk.Numbers = append(trunk.Numbers, policy.Range(e.Range))
+			}
+		}
+	}
 	var secretErr error
 	options.Secret, secretErr = secretOrStandIn(settings.SecretFile)
-	return options, errors.Join(assemblyErr, secretErr)
+	return options, s.all, errors.Join(assemblyErr, storedErr, secretErr)
 }
 
 // engineOptions is what the settings alone say of an engine.
@@ -136,12 +170,11 @@ func (a *assembly) trust() certs.Options {
 	return options
 }
 
-func (a *assembly) listeners() []sip.Listener {
-	var listeners []sip.Listener
-	for _, l := range a.settings.Listen {
-		listeners = append(listeners, sipListener(l))
+func listeners(settings *config.Settings) (all []sip.Listener) {
+	for _, l := range settings.Listen {
+		all = append(all, sipListener(l))
 	}
-	return listeners
+	return all
 }
 
 func sipListener(l config.Listener) sip.Listener {

@@ -15,7 +15,7 @@ import (
 func (a *assembly) policyTrunk(t *config.Trunk, signer *sti.Signer) *policy.Trunk {
 	trunk := &policy.Trunk{
 		Name: t.Name, Kind: policy.Kind(t.Kind), Reachable: len(t.To) > 0, Signer: signer,
-		Plan: a.plan(t.Country), Format: policy.Format(t.NumberFormat), Numbers: a.ranges(t.Numbers), CallerIDs: a.ranges(t.CallerIDs),
+		Plan: dialPlan(t.Country), Format: policy.Format(t.NumberFormat), CallerIDs: a.ranges(t.CallerIDs),
 		Forwarding: policy.Forwarding(t.Forwarding), TrustAttestation: t.TrustAttestation, Delegates: t.DelegateCertificates,
 		Priority: t.Priority, Treatment: a.treatment(&t.Treatment),
 		STIRReason: t.ReasonFormat == "stir", RelayRedirects: t.RelayRedirects, AllowRefer: t.AllowRefer,

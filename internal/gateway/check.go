@@ -5,16 +5,26 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"net/http"
+	"net/url"
+	"os"
+	"strings"
 	"time"
 
 	"github.com/stirgate/stirgate/certs"
 	"github.com/stirgate/stirgate/config"
-	"github.com/stirgate/stirgate/sip"
+	"github.com/stirgate/stirgate/internal/api"
+	"github.com/stirgate/stirgate/internal/directory"
 )
 
-// Check loads all that Start would, and writes, binds and fetches nothing. It
-// returns the number of trusted roots.
-func Check(path string, settings *config.Settings, warnings io.Writer) (roots int, err error) {
+// statusTime is how long a running gateway has to show that it answers.
+const statusTime = 5 * time.Second
+
+// Check loads all that Start would, refuses what a reload would, and writes and
+// binds nothing. A gateway that runs this file has the last word, since some of
+// a reload's verdicts depend on what is in force. With offline, the file is
+// judged alone. Check returns the number of trusted roots.
+func Check(ctx context.Context, path string, settings *config.Settings, offline bool, warnings io.Writer) (roots int, err error) {
 	a, assemblyErr := assemble(settings)
 	secret, secretErr := secretOrStandIn(settings.SecretFile)
 	trust := a.trust()
@@ -27,32 +37,115 @@ func Check(path string, settings *config.Settings, warnings io.Writer) (roots in
 		return 0, err
 	}
 	a.connect(store, secret, nil)
-	if err := errors.Join(within(path, sip.Check(a.listeners(), a.sip)), checkSigners(a, store, warnings)); err != nil {
-		return 0, err
+	if err := a.checkSIP(a.sip.Trunks); err != nil {
+		return 0, within(path, err)
 	}
-	return store.Stats().Roots, nil
+	<-store.Ready()
+	if warnOfSigners(a, store, warnings); offline {
+		return store.Stats().Roots, nil
+	}
+	roots = store.Stats().Roots
+	client, err := api.DialSocket(ctx, settings.StateDir)
+	if err == nil && runsFile(ctx, client, path) {
+		return roots, rehearseReload(ctx, client, settings, warnings)
+	}
+	var listErr error
+	switch missing := missingCALists(trust, store); {
+	case missing == nil:
+	case api.NotRunning(err): // only a start can follow, and that goes on without a list
+		fmt.Fprintf(warnings, "%s: warning: there is no copy yet of the CA list %s, and it was not tried, since no gateway is running\n", path, strings.Join(missing, " or "))
+	default:
+		listErr = within(path, fetchCALists(trust, missing))
+	}
+	return roots, errors.Join(listErr, checkDatabase(path, a, warnings))
 }
 
-// checkSigners fails for a signer that cannot sign now, and warns of one that verifiers may refuse.
-func checkSigners(a *assembly, store *certs.Store, warnings io.Writer) error {
-	var faults []error
+// warnOfSigners fails for none: a signer that has expired must not block other changes.
+func warnOfSigners(a *assembly, store *certs.Store, warnings io.Writer) {
 	now := time.Now()
-	<-store.Ready()
 	for i, key := range a.keys {
-		signer := a.settings.Signers[i]
-		if _, _, err := key.Current(now); err != nil {
-			faults = append(faults, fmt.Errorf("%s: signer %q: %w", signer.Place, signer.Name, err))
-			continue
-		}
 		found := key.Warnings(now)
 		// With a CA list that has not been fetched yet, there may be no root to judge by.
-		_, err := store.Judge(context.Background(), key.Chain(), now)
-		if errors.Is(err, certs.ErrRevoked) || errors.Is(err, certs.ErrUntrusted) && store.Stats().Roots > 0 {
+		if _, _, err := key.Current(now); err != nil {
+			found = []string{err.Error() + "; until it is replaced, its calls go on unsigned"}
+		} else if _, err := store.Judge(context.Background(), key.Chain(), now); errors.Is(err, certs.ErrRevoked) || errors.Is(err, certs.ErrUntrusted) && store.Stats().Roots > 0 {
 			found = append(found, err.Error())
 		}
 		for _, warning := range found {
-			fmt.Fprintf(warnings, "%s: warning: signer %q: %s\n", signer.Place, signer.Name, warning)
+			fmt.Fprintf(warnings, "%s: warning: signer %q: %s\n", a.settings.Signers[i].Place, a.settings.Signers[i].Name, warning)
 		}
 	}
-	return errors.Join(faults...)
+}
+
+func runsFile(ctx context.Context, gateway *api.Client, path string) bool {
+	ctx, cancel := context.WithTimeout(ctx, statusTime)
+	defer cancel()
+	var status api.Status
+	if gateway.Call(ctx, http.MethodGet, "status", nil, nil, &status) != nil {
+		return false
+	}
+	ours, ourErr := os.Stat(path)
+	theirs, theirErr := os.Stat(status.Config)
+	return ourErr == nil && theirErr == nil && os.SameFile(ours, theirs)
+}
+
+func rehearseReload(ctx context.Context, running *api.Client, settings *config.Settings, warnings io.Writer) error {
+	var result api.Reloaded
+	if err := running.Call(ctx, http.MethodPost, "reload", url.Values{"dry_run": {"true"}}, nil, &result); err != nil {
+		return fmt.Errorf("%w\nThe running gateway would refuse to reload this file. For a restart, check it with --offline", err)
+	}
+	// The first are those of the file, which have been shown.
+	for _, warning := range result.Warnings[min(len(settings.Warnings), len(result.Warnings)):] {
+		fmt.Fprintf(warnings, "warning: %s\n", warning)
+	}
+	if len(result.NeedRestart) > 0 {
+		fmt.Fprintf(warnings, "warning: only a restart changes %s\n", strings.Join(result.NeedRestart, ", "))
+	}
+	return nil
+}
+
+// missingCALists returns the URLs of which the cache has no good copy.
+func missingCALists(trust certs.Options, offline *certs.Store) (missing []string) {
+	held := map[string]bool{}
+	for _, list := range offline.Stats().CALists {
+		held[list.Name] = !list.Expires.IsZero()
+	}
+	for _, source := range trust.CALists {
+		if strings.Contains(source, "://") && !held[source] {
+			missing = append(missing, source)
+		}
+	}
+	return missing
+}
+
+// fetchCALists tries them as a reload would, and keeps nothing.
+func fetchCALists(trust certs.Options, missing []string) error {
+	trust.Offline, trust.CacheDir, trust.Keys, trust.CALists, trust.CRLFiles = false, "", nil, nil, nil
+	online, err := certs.NewStore(trust)
+	if err != nil {
+		return err
+	}
+	defer online.Close()
+	trust.CALists = missing
+	_, err = online.Prepare(trust)
+	return err
+}
+
+func checkDatabase(path string, a *assembly, warnings io.Writer) error {
+	stored, err := readDatabase(a.settings, warnings)
+	if err != nil {
+		return within(path, err)
+	}
+	s := newSnapshot(a, stored, nil)
+	return errors.Join(within(path, s.checkSIP(s.sipTrunks)), s.conflicts(path))
+}
+
+// readDatabase is for the verbs that write nothing. Like a gateway, they go on through an outage.
+func readDatabase(settings *config.Settings, warnings io.Writer) (*directory.State, error) {
+	stored, err := directory.Read(databaseOptions(settings))
+	if errors.Is(err, directory.ErrUnavailable) {
+		fmt.Fprintf(warnings, "warning: going by the file and the node's last copy, if it has one, since %s\n", oneLine(err))
+		err = nil
+	}
+	return stored, err
 }

@@ -6,13 +6,17 @@ import (
 	"fmt"
 	"path/filepath"
 	"slices"
+	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/rs/zerolog"
 
 	"github.com/stirgate/stirgate/certs"
 	"github.com/stirgate/stirgate/config"
 	"github.com/stirgate/stirgate/internal/admin"
+	"github.com/stirgate/stirgate/internal/api"
+	"github.com/stirgate/stirgate/internal/directory"
 	"github.com/stirgate/stirgate/internal/hep"
 	"github.com/stirgate/stirgate/internal/records"
 	"github.com/stirgate/stirgate/internal/replay"
@@ -27,29 +31,37 @@ type Options struct {
 	Log        zerolog.Logger
 	LogDropped func() uint64 // lines that the log has lost; may be nil
 	Version    string
+	Reloaded   func(*config.Settings) // called after each reload that succeeds; may be nil
 }
 
 // Gateway is one running stirgate.
 type Gateway struct {
-	path    string
-	log     zerolog.Logger
-	started *config.Settings // those in force for what a reload cannot change
-	current atomic.Pointer[assembly]
+	path, absolutePath string
+	log                zerolog.Logger
+	began              time.Time
+	started            *config.Settings         // those in force for what a reload cannot change
+	current            atomic.Pointer[snapshot] // replaced only while the directory is held
 
-	store      *certs.Store
-	edge       *sip.Server
-	api        *rest.Server
-	repository *repository.Repository
-	admin      *admin.Server
-	records    *records.Writer
-	mirror     *hep.Agent
-	counter    policy.Counter
-	shared     *replay.Shared
-	closers    []func() // in the order of starting
+	directory    *directory.Store
+	provisioning *api.Server
+	store        *certs.Store
+	edge         *sip.Server
+	api          *rest.Server
+	repository   *repository.Repository
+	admin        *admin.Server
+	records      *records.Writer
+	mirror       *hep.Agent
+	counter      policy.Counter
+	shared       *replay.Shared
+	closers      []func() // in the order of starting
 
 	version    string
 	logDropped func() uint64
+	reloaded   func(*config.Settings)
+	reloading  sync.Mutex
 	reloads    reloadHistory
+
+	retiredAnalyticsErrors atomic.Uint64
 }
 
 // Start runs the settings that were read from path, and returns once calls can be served.
@@ -58,11 +70,21 @@ func Start(path string, settings *config.Settings, options Options) (*Gateway, e
 	if err != nil {
 		return nil, err
 	}
-	g := &Gateway{path: path, log: options.Log, started: settings, version: options.Version, logDropped: options.LogDropped}
-	g.current.Store(a)
+	g := &Gateway{
+		path: path, log: options.Log, began: time.Now(), started: settings,
+		version: options.Version, logDropped: options.LogDropped, reloaded: options.Reloaded,
+	}
+	if g.absolutePath, err = filepath.Abs(path); err != nil {
+		return nil, err
+	}
+	g.current.Store(newSnapshot(a, directory.Empty(), nil))
+	g.directory = directory.NewStore(directory.Options{Database: databaseOptions(settings), Log: g.log, Adopt: g.adopt})
+	g.provisioning = api.NewServer(provisioning{g}, g.directory, g.log)
 	g.warn(a)
+	g.reloading.Lock() // a reload by the API waits for the last of the parts
+	defer g.reloading.Unlock()
 	// The repository comes before trust, which may fetch from it, and /readyz last.
-	for _, start := range []func(*assembly) error{g.startSinks, g.startRepository, g.startEngine, g.startInterfaces, g.startAdmin} {
+	for _, start := range []func(*assembly) error{g.startSinks, g.startRepository, g.startEngine, g.startDirectory, g.startInterfaces, g.startControl, g.startAdmin} {
 		if err := start(a); err != nil {
 			g.Close()
 			return nil, err
@@ -94,17 +116,21 @@ func (g *Gateway) startSinks(a *assembly) (err error) {
 		}
 		g.closers = append(g.closers, func() { _ = g.mirror.Close() })
 	}
-	g.admin = admin.New(admin.Options{Settings: g.adminSettings(a), Status: g.status, Log: g.log})
+	options := admin.Options{Settings: g.adminSettings(a), Status: g.status, Log: g.log, API: g.provisioning}
+	if settings := a.settings.Admin; settings != nil && settings.HTTPS {
+		options.TLS = g.listenerTLS(false)
+	}
+	g.admin = admin.New(options)
 	return nil
 }
 
 func (g *Gateway) adminSettings(a *assembly) admin.Settings {
-	settings := admin.Settings{Plan: a.plan(a.settings.Country)}
+	settings := admin.Settings{Plan: dialPlan(a.settings.Country)}
 	if g.records != nil {
 		settings.RecordsDir = records.Dir(g.started.StateDir)
 	}
 	if given := a.settings.Admin; given != nil {
-		settings.Password, settings.Hosts = given.Password.Reveal(), given.Hosts
+		settings.Password, settings.APIToken, settings.Hosts = given.Password.Reveal(), given.APIToken.Reveal(), given.Hosts
 	}
 	return settings
 }
@@ -174,20 +200,24 @@ func replayMembers(settings *config.Settings) int {
 	return max(least, settings.Replay.Calls, settings.Replay.Divs)
 }
 
-func (g *Gateway) startInterfaces(a *assembly) (err error) {
-	options := sip.Options{Listeners: a.listeners(), MaxConnections: a.settings.Limits.Connections, Log: g.log, Events: g.observe}
+func (g *Gateway) startInterfaces(a *assembly) error {
+	options := sip.Options{Listeners: a.bound, MaxConnections: a.settings.Limits.Connections, Log: g.log, Events: g.observe}
 	if g.mirror != nil {
 		options.Mirror = g.mirror.Mirror
 	}
-	if g.edge, err = sip.Listen(options, a.sip); err != nil {
-		return within(g.path, err)
-	}
-	g.closers = append(g.closers, g.edge.Close)
-	if a.settings.REST == nil {
+	err := g.directory.Hold(func(*directory.State) (err error) {
+		if g.edge, err = sip.Listen(options, g.current.Load().sipSettings()); err != nil {
+			return within(g.path, err)
+		}
+		if g.closers = append(g.closers, g.edge.Close); a.settings.REST != nil {
+			g.api = rest.New(g.observe, g.log)
+			g.install(g.current.Load())
+		}
 		return nil
+	})
+	if err != nil || g.api == nil {
+		return err
 	}
-	g.api = rest.New(g.observe, g.log)
-	g.api.Configure(a.rest)
 	return g.serve(a.settings.REST.Endpoint, g.api, true)
 }
 
@@ -223,10 +253,11 @@ func (g *Gateway) Drain(ctx context.Context) {
 
 // Close stops every part at once.
 func (g *Gateway) Close() {
+	g.directory.Close() // first, so that no change reaches a part that has stopped
 	for _, closer := range slices.Backward(g.closers) {
 		closer()
 	}
-	for _, client := range g.current.Load().analytics {
+	for _, client := range g.current.Load().analyticsClients() {
 		client.Close()
 	}
 }

@@ -32,9 +32,7 @@ func (g *Gateway) serve(endpoint config.Endpoint, handler http.Handler, askCerti
 	}
 	listener = netutil.LimitListener(listener, g.started.Limits.Connections)
 	if endpoint.HTTPS {
-		listener = tls.NewListener(listener, &tls.Config{GetConfigForClient: func(*tls.ClientHelloInfo) (*tls.Config, error) {
-			return g.current.Load().serverTLS(askCertificate)
-		}})
+		listener = tls.NewListener(listener, g.listenerTLS(askCertificate))
 	}
 	server := &http.Server{
 		Handler: handler, ReadHeaderTimeout: httpHeaderTime, ReadTimeout: httpWholeTime, WriteTimeout: httpWholeTime,
@@ -46,14 +44,23 @@ func (g *Gateway) serve(endpoint config.Endpoint, handler http.Handler, askCerti
 			g.log.Error().Err(err).Stringer("address", endpoint.Address).Msg("a listener has stopped")
 		}
 	}()
-	g.closers = append(g.closers, func() {
-		ctx, cancel := context.WithTimeout(context.Background(), 2*time.Second)
-		defer cancel()
-		if server.Shutdown(ctx) != nil {
-			_ = server.Close() // the stragglers have had their time
-		}
-	})
+	g.closers = append(g.closers, func() { shutDown(server) })
 	return nil
+}
+
+func shutDown(server *http.Server) {
+	ctx, cancel := context.WithTimeout(context.Background(), 2*time.Second)
+	defer cancel()
+	if server.Shutdown(ctx) != nil {
+		_ = server.Close() // the stragglers have had their time
+	}
+}
+
+// listenerTLS presents the certificate that is in force at each handshake.
+func (g *Gateway) listenerTLS(askCertificate bool) *tls.Config {
+	return &tls.Config{GetConfigForClient: func(*tls.ClientHelloInfo) (*tls.Config, error) {
+		return g.current.Load().serverTLS(askCertificate)
+	}}
 }
 
 // serverTLS asks for a client certificate only where a REST client is known by one.

@@ -1,63 +1,94 @@
 package gateway
 
 import (
-	"reflect"
+	"runtime/debug"
 	"slices"
 	"sync"
+	"time"
 
-	"github.com/stirgate/stirgate/config"
+	"github.com/stirgate/stirgate/internal/api"
+	"github.com/stirgate/stirgate/internal/directory"
+)
+
+const (
+	historyWait = time.Second // after which a reload is answered, though the history does not have it yet
+	longList    = 100_000     // entries whose reading leaves memory that is worth giving back
 )
 
 type reloadHistory struct {
 	mu           sync.Mutex
 	done, failed uint64
 	lastError    string
-	hookErrors   uint64 // of the analytics clients that reloads have retired
+}
+
+func (h *reloadHistory) add(err error) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if err != nil {
+		h.failed, h.lastError = h.failed+1, err.Error()
+	} else {
+		h.done, h.lastError = h.done+1, ""
+	}
 }
 
 // Reload puts the file, the keys, the roots and the secret in force anew: all of them, or none.
 func (g *Gateway) Reload() error {
-	old := g.current.Load()
-	err := g.tryReload()
-	g.reloads.mu.Lock()
-	defer g.reloads.mu.Unlock()
-	if err != nil {
-		g.reloads.failed, g.reloads.lastError = g.reloads.failed+1, err.Error()
-		g.log.Error().Err(err).Msg("not reloaded: the settings in force stay as they are")
-		return err
-	}
-	g.reloads.done, g.reloads.lastError = g.reloads.done+1, ""
-	for _, client := range old.analytics {
-		g.reloads.hookErrors += client.Errors()
-		client.Close()
-	}
-	g.log.Info().Msg("reloaded")
-	return nil
+	_, err := g.reload("a reload by SIGHUP", false)
+	return err
 }
 
-func (g *Gateway) tryReload() error {
-	settings, err := LoadSettings(g.path)
+// reload as a dry run takes every step but the last, and so refuses exactly what a reload would.
+func (g *Gateway) reload(cause string, dryRun bool) (*api.Reloaded, error) {
+	g.reloading.Lock()
+	defer g.reloading.Unlock()
+	old := g.current.Load().assembly
+	a, err := g.tryReload(dryRun)
+	if !dryRun {
+		g.reloads.add(err)
+	}
 	if err != nil {
-		return err
+		if !dryRun {
+			g.log.Error().Err(err).Msg("not reloaded: the settings in force stay as they are")
+		}
+		return nil, err
 	}
-	a, err := assemble(settings)
-	if err != nil {
-		return err
+	result := describeReload(g.started, old, a)
+	if result.DryRun = dryRun; !dryRun {
+		g.report(result, a, cause)
 	}
-	secretFile := settings.SecretFile
-	if settings.StateDir != g.started.StateDir {
-		secretFile = g.started.SecretFile
+	if a.file.Numbers.Len() > longList {
+		go debug.FreeOSMemory()
 	}
-	secret, err := readSecret(secretFile)
-	if err != nil {
-		return err
-	}
-	a.connect(g.store, secret, g.counter)
+	return result, nil
+}
 
-	prepares := []func() (func(), error){
-		func() (func(), error) { return g.edge.Prepare(a.sip) },
-		func() (func(), error) { return g.store.Prepare(a.trust()) },
+func (g *Gateway) report(result *api.Reloaded, a *assembly, cause string) {
+	if g.reloaded != nil {
+		g.reloaded(a.settings)
 	}
+	if recorded := g.recordFile(a, cause); g.directory.Connected() && g.directory.Outage() == "" {
+		select {
+		case <-recorded:
+		case <-time.After(historyWait):
+		}
+	}
+	for _, warning := range result.Warnings {
+		g.log.Warn().Msg(warning)
+	}
+	if len(result.NeedRestart) > 0 {
+		g.log.Warn().Strs("settings", result.NeedRestart).Msg("these settings have changed, and need a restart to take effect")
+	}
+	g.log.Info().Int("trunks_added", len(result.TrunksAdded)).Int("trunks_changed", len(result.TrunksChanged)).Int("trunks_removed", len(result.TrunksRemoved)).
+		Uint64("numbers_added", result.NumbersAdded).Uint64("numbers_removed", result.NumbersRemoved).Msg("reloaded")
+}
+
+func (g *Gateway) tryReload(dryRun bool) (*assembly, error) {
+	a, err := g.reassemble()
+	if err != nil {
+		return nil, err
+	}
+	// These may fetch, so they come before the directory is held.
+	prepares := []func() (func(), error){func() (func(), error) { return g.store.Prepare(a.trust()) }}
 	if g.repository != nil {
 		prepares = append(prepares, func() (func(), error) { return g.repository.Prepare(a.keys) })
 	}
@@ -65,57 +96,53 @@ func (g *Gateway) tryReload() error {
 	for _, prepare := range prepares {
 		commit, err := prepare()
 		if err != nil {
-			return within(g.path, err)
+			return nil, within(g.path, err)
 		}
 		commits = append(commits, commit)
 	}
-	// A new certificate is served and trusted before the first call is signed with it.
-	for _, commit := range slices.Backward(commits) {
-		commit()
-	}
-	g.current.Store(a)
-	if g.admin.Configure(g.adminSettings(a)); g.api != nil {
-		g.api.Configure(a.rest)
-	}
-	g.warn(a)
-	if changed := needRestart(g.started, settings); len(changed) > 0 {
-		g.log.Warn().Strs("settings", changed).Msg("these settings have changed, and need a restart to take effect")
-	}
-	return nil
-}
-
-// needRestart names the settings that differ and that only a start reads.
-func needRestart(started, wanted *config.Settings) []string {
-	before, after := fixedSettings(started), fixedSettings(wanted)
-	var changed []string
-	for key := range before {
-		if !reflect.DeepEqual(before[key], after[key]) {
-			changed = append(changed, key)
+	if !dryRun && g.wantsDatabase(a.settings) {
+		if err := g.directory.Connect(); err != nil {
+			return nil, within(g.path, err)
 		}
 	}
-	slices.Sort(changed)
-	return changed
+	return a, g.directory.Hold(func(stored *directory.State) error {
+		next := newSnapshot(a, stored, nil)
+		commitSIP, err := g.prepareSIP(next)
+		if err != nil {
+			return within(g.path, err)
+		}
+		if err := next.conflicts(g.path); err != nil || dryRun {
+			return err
+		}
+		// A new certificate is served and trusted before the first call is signed with it.
+		for _, commit := range slices.Backward(commits) {
+			commit()
+		}
+		commitSIP()
+		g.install(next)
+		g.admin.Configure(g.adminSettings(a))
+		return nil
+	})
 }
 
-func fixedSettings(s *config.Settings) map[string]any {
-	fixed := map[string]any{
-		"listen": (&assembly{settings: s}).listeners(), "state_dir": s.StateDir, "log.format": s.Log.Format, "records": s.Records, "hep": s.HEP,
-		"limits.connections": s.Limits.Connections, "limits.replay_entries": s.Limits.ReplayEntries,
-		"admin.listen": nil, "rest.listen": nil, "repository.listen": nil, "replay.redis": "",
-		"replay.calls or replay.divs above 64": replayMembers(s),
+func (g *Gateway) reassemble() (*assembly, error) {
+	settings, err := LoadSettings(g.path)
+	if err != nil {
+		return nil, err
 	}
-	socket := func(e config.Endpoint) config.Endpoint { return config.Endpoint{Address: e.Address, HTTPS: e.HTTPS} }
-	if s.Admin != nil {
-		fixed["admin.listen"] = socket(s.Admin.Endpoint)
+	a, err := assemble(settings)
+	if err != nil {
+		return nil, err
 	}
-	if s.REST != nil {
-		fixed["rest.listen"] = socket(s.REST.Endpoint)
+	secretFile := settings.SecretFile
+	if settings.StateDir != g.started.StateDir {
+		secretFile = g.started.SecretFile
 	}
-	if s.Repository != nil {
-		fixed["repository.listen"] = socket(*s.Repository)
+	secret, err := readSecret(secretFile)
+	if err != nil {
+		return nil, err
 	}
-	if s.Replay != nil {
-		fixed["replay.redis"] = s.Replay.Redis.Reveal()
-	}
-	return fixed
+	a.bound = listeners(g.started)
+	a.connect(g.store, secret, g.counter)
+	return a, nil
 }

@@ -2,6 +2,7 @@ package gateway
 
 import (
 	"github.com/stirgate/stirgate/internal/admin"
+	"github.com/stirgate/stirgate/internal/directory"
 )
 
 // status gathers the state of the running parts, for metrics and the console.
@@ -18,15 +19,23 @@ func (g *Gateway) status() admin.Status {
 	for _, hop := range edge.Hops {
 		hops[hop.Trunk] = append(hops[hop.Trunk], admin.Hop{Address: hop.Hop, Up: hop.Up})
 	}
-	for _, trunk := range a.settings.Trunks {
+	for i, trunk := range a.all {
 		mode := "proxy"
 		if trunk.Redirect != nil {
 			mode = "redirect"
 		} else if trunk.HideTopology {
 			mode = "b2bua"
 		}
-		status.Trunks = append(status.Trunks, admin.Trunk{Name: trunk.Name, Kind: trunk.Kind, Mode: mode, Hops: hops[trunk.Name]})
+		origin := directory.File
+		if i >= len(a.settings.Trunks) {
+			origin = directory.Database
+		}
+		status.Trunks = append(status.Trunks, admin.Trunk{
+			Name: trunk.Name, Kind: trunk.Kind, Mode: mode, Hops: hops[trunk.Name],
+			Origin: string(origin), Entries: uint64(a.file.Numbers.Count(trunk.Name) + a.stored.Numbers.Count(trunk.Name)),
+		})
 	}
+	status.Entries, status.Database = a.file.Numbers.Len()+a.stored.Numbers.Len(), g.databaseStatus(a)
 
 	for i, key := range a.keys {
 		status.Expiries = append(status.Expiries, admin.Expiry{Kind: admin.SignerCertificate, Name: a.settings.Signers[i].Name, At: key.Expires()})
@@ -44,12 +53,22 @@ func (g *Gateway) status() admin.Status {
 	return status
 }
 
-func (g *Gateway) countLosses(a *assembly, status *admin.Status) {
+func (g *Gateway) databaseStatus(s *snapshot) admin.Database {
+	status := admin.Database{Kind: "sqlite", Outage: g.directory.Outage(), Revision: s.stored.Revision.Number, NotServed: s.trunkFaults()}
+	if !g.directory.Connected() {
+		status.Kind = admin.NoDatabase
+	} else if g.started.Database.Reveal() != "" {
+		status.Kind = "postgresql"
+	}
+	return status
+}
+
+func (g *Gateway) countLosses(a *snapshot, status *admin.Status) {
 	g.reloads.mu.Lock()
 	defer g.reloads.mu.Unlock()
 	status.Reloads, status.FailedReloads, status.ReloadError = g.reloads.done, g.reloads.failed, g.reloads.lastError
-	status.AnalyticsErrors = g.reloads.hookErrors
-	for _, client := range a.analytics {
+	status.AnalyticsErrors = g.retiredAnalyticsErrors.Load()
+	for _, client := range a.analyticsClients() {
 		status.AnalyticsErrors += client.Errors()
 	}
 	if g.logDropped != nil {

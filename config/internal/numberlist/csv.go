@@ -9,15 +9,19 @@ import (
 	"io"
 	"slices"
 	"strings"
+
+	"github.com/stirgate/stirgate/config/internal/textfile"
 )
 
-// MaxEntries bounds one file.
-const MaxEntries = 10_000_000
+// The bounds of one list.
+const (
+	MaxEntries = 10_000_000
+	MaxFaults  = 20
+)
 
 const (
 	maxRangeSize = 10_000_000 // one area code; more is two numbers that were not meant as a range
 	maxRowSize   = 1 << 20
-	maxFaults    = 20
 	sampleSize   = 64 << 10
 )
 
@@ -28,33 +32,68 @@ type Fault struct {
 	Warning bool // the row was skipped as a title, which may be right
 }
 
-// ReadCSV passes each entry of a decoded file to add. Every row is an entry or
+// List says how to read one list of numbers.
+type List struct {
+	Plan   Plan
+	Trunks *Trunks // nil unless the numbers are given to trunks
+	Owner  string  // the one trunk that the list is for; empty if each row names its own
+}
+
+// Entry is one row of a list.
+type Entry struct {
+	Range
+	Trunk string
+	Line  int
+}
+
+// Read passes each entry of a CSV or .xlsx file to add. Every row is an entry or
 // a fault, except empty rows, "# " comments, the header and titles above it.
-func ReadCSV(file io.Reader, plan Plan, add func(r Range, line int)) []Fault {
-	buffered := bufio.NewReaderSize(file, sampleSize)
+func (list List) Read(file io.Reader, add func(Entry)) []Fault {
+	raw := bufio.NewReader(file)
+	start, err := raw.Peek(4)
+	switch {
+	case err != nil && !errors.Is(err, io.EOF):
+		return []Fault{{Text: err.Error()}}
+	case string(start) == "\xD0\xCF\x11\xE0":
+		return []Fault{{Text: "this is an old .xls workbook, or one with a password; save it as .xlsx or CSV"}}
+	case string(start) == "PK\x03\x04":
+		text, err := list.Plan.workbookAsCSV(raw)
+		if err != nil {
+			return []Fault{{Text: err.Error()}}
+		}
+		return list.readCSV(bytes.NewReader(text), add)
+	}
+	return list.readCSV(textfile.Decode(raw), add)
+}
+
+func (list List) readCSV(text io.Reader, add func(Entry)) []Fault {
+	buffered := bufio.NewReaderSize(text, sampleSize)
 	sample, err := buffered.Peek(sampleSize)
 	if err != nil && !errors.Is(err, io.EOF) {
 		return []Fault{{Text: err.Error()}}
 	}
-	if bytes.HasPrefix(sample, []byte("PK\x03\x04")) || bytes.HasPrefix(sample, []byte("\xD0\xCF\x11\xE0")) {
-		return []Fault{{Text: "this is a workbook or an archive; export it as CSV"}}
-	}
 	if end := bytes.LastIndexByte(sample, '\n'); err == nil && end > 0 {
 		sample = sample[:end]
 	}
-	layout, fault := plan.findLayout(sample)
+	layout := layout{Plan: list.Plan, last: -1}
+	first := layout.findDelimiter(sample)
+	fault := layout.find(first)
+	if fault == nil {
+		layout.trunks, fault = list.findTrunkColumn(layout, first)
+	}
 	if fault != nil {
 		return []Fault{*fault}
 	}
 	return append(layout.skipped, layout.readAll(newRows(buffered, layout.delimiter), add)...)
 }
 
-func (l layout) readAll(rows *rows, add func(Range, int)) (faults []Fault) {
-	for entries := 0; len(faults) < maxFaults; {
+func (l layout) readAll(rows *rows, add func(Entry)) (faults []Fault) {
+	var status statusColumn
+	for entries := 0; len(faults) < MaxFaults; {
 		row, err := rows.next()
 		switch {
 		case errors.Is(err, io.EOF):
-			return faults
+			return slices.Concat(faults, l.trunks.conclude(), status.conclude())
 		case err != nil:
 			return append(faults, Fault{Line: row.line, Text: err.Error()})
 		case row.line < l.start || l.header != nil && slices.Equal(row.cells, l.header):
@@ -62,32 +101,48 @@ func (l layout) readAll(rows *rows, add func(Range, int)) (faults []Fault) {
 		case entries == MaxEntries:
 			return append(faults, Fault{Line: row.line, Text: fmt.Sprintf("more than %d entries; join neighbouring numbers into ranges", MaxEntries)})
 		}
-		if r, err := l.read(row); err != nil {
+		entry, skip, err := l.read(row)
+		if err != nil {
 			faults = append(faults, Fault{Line: row.line, Text: err.Error()})
-		} else {
+		} else if !skip {
 			entries++
-			add(r, row.line)
+			if add(entry); entry.Trunk != "" {
+				status.read(row, l, l.trunks.column)
+			}
 		}
 	}
-	return append(faults, Fault{Line: faults[maxFaults-1].Line, Text: fmt.Sprintf("stopped after %d faults; the rest of the file is not checked", maxFaults)})
+	return append(faults, Fault{Line: faults[MaxFaults-1].Line, Text: fmt.Sprintf("stopped after %d faults; the rest of the file is not checked", MaxFaults)})
 }
 
-func (l layout) read(row row) (Range, error) {
+func (l layout) read(row row) (entry Entry, skip bool, err error) {
+	trunk, plan, skip, err := l.trunks.read(row, l)
+	if err != nil {
+		return entry, false, err
+	}
+	if skip {
+		return entry, true, l.checkOtherCells(row)
+	}
 	text := row.cell(l.first)
 	if text == "" {
-		return Range{}, fmt.Errorf("column %d has no number in the row %.100q; fill it in, or remove the row", l.first+1, row.join(l.delimiter))
+		return entry, false, fmt.Errorf("column %d has no number in the row %.100q; fill it in, or remove the row", l.first+1, row.join(l.delimiter))
 	}
 	if last := row.cell(l.last); last != "" {
 		text += ".." + last
 	}
-	r, _, err := l.entry(text)
-	switch {
-	case err != nil:
-		return r, fmt.Errorf("%.100q %w", text, err)
-	case r.Last-r.First >= maxRangeSize:
-		return r, fmt.Errorf("%q spans more than %d numbers; split it, if it is meant as a range", text, maxRangeSize)
+	r, err := plan.Listed(text)
+	if err != nil {
+		return entry, false, fmt.Errorf("%.100q %w", text, err)
 	}
-	return r, l.checkOtherCells(row)
+	return Entry{r, trunk, row.line}, false, l.checkOtherCells(row)
+}
+
+// Listed is Range for an entry of a list, where two numbers may stand side by side by mistake.
+func (p Plan) Listed(text string) (Range, error) {
+	r, err := p.Range(text)
+	if err == nil && r.Last-r.First >= maxRangeSize {
+		err = fmt.Errorf("spans more than %d numbers; split it, if it is meant as a range", maxRangeSize)
+	}
+	return r, err
 }
 
 // checkOtherCells makes sure that no entry is lost in the cells that are not read.

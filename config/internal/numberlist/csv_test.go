@@ -22,7 +22,7 @@ func planOf(t testing.TB, country string) Plan {
 }
 
 func readCSV(plan Plan, text string) (ranges []Range, errs []string) {
-	for _, fault := range ReadCSV(strings.NewReader(text), plan, func(r Range, _ int) { ranges = append(ranges, r) }) {
+	for _, fault := range (List{Plan: plan}).Read(strings.NewReader(text), func(e Entry) { ranges = append(ranges, e.Range) }) {
 		if !fault.Warning {
 			errs = append(errs, fmt.Sprintf("%d: %s", fault.Line, fault.Text))
 		}
@@ -97,7 +97,7 @@ var damaged = map[string]string{
 	"2025550100,\"a\n2025550101,b\n":             `1: a quote in column 2 runs on over the rows below`,
 	"\n":                                         `0: the file is empty`,
 	"alpha\nbeta":                                `1: no row holds a number`,
-	"PK\x03\x04":                                 `0: this is a workbook`,
+	"PK\x03\x04":                                 `0: this is no whole .xlsx workbook`,
 	"2025550100,\"" + strings.Repeat("a", 2<<20): `1: the row is longer than 1024 KiB`,
 	strings.Repeat("2025550100\n", sampleRows) + "2025550101,2025550102": `201: column 2 holds a number too`,
 }
@@ -112,7 +112,7 @@ func TestDamageIsRefusedWithLineAndCause(t *testing.T) {
 
 func TestFaultsAreCapped(t *testing.T) {
 	_, errs := readCSV(planOf(t, "US"), strings.Repeat("1.2026E+10\n", 100))
-	if len(errs) != maxFaults+1 || !strings.HasPrefix(errs[maxFaults], "20: stopped after 20 faults") {
+	if len(errs) != MaxFaults+1 || !strings.HasPrefix(errs[MaxFaults], "20: stopped after 20 faults") {
 		t.Errorf("got %q", errs)
 	}
 }

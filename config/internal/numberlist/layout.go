@@ -24,6 +24,7 @@ type layout struct {
 	header      []string // nil if there is none
 	start       int      // the first line below the titles and the header
 	skipped     []Fault  // titles that no header confirms
+	trunks      *trunkColumn
 }
 
 // Headings are compared in lower case, without spaces or punctuation.
@@ -50,23 +51,28 @@ func (p Plan) holdsNumber(cell string) bool {
 	return global || errors.Is(err, errScientific) && strings.Contains(cell, "+")
 }
 
-func (p Plan) findLayout(sample []byte) (layout, *Fault) {
-	l := layout{Plan: p, last: -1}
-	rows := l.findDelimiter(sample)
+// holdsNumbers is true if the start of a file has any.
+func (p Plan) holdsNumbers(sample []byte) bool {
+	l := layout{Plan: p}
+	return slices.ContainsFunc(l.findDelimiter(sample), func(r row) bool { return slices.ContainsFunc(r.cells, p.holdsNumber) })
+}
+
+// find settles the layout by the first rows.
+func (l *layout) find(rows []row) *Fault {
 	if len(rows) == 0 {
 		// A failed export leaves this, and a reload must not take a trunk's numbers away for it.
-		return l, &Fault{Text: `the file is empty; export it again, or write just the header "number" if there are none`}
+		return &Fault{Text: `the file is empty; export it again, or write just the header "number" if there are none`}
 	}
 	header := l.findHeader(rows)
 	if header >= 0 {
 		l.header = rows[header].cells
 	}
 	if fault := l.findColumns(rows[header+1:], rows[max(header, 0)].line); fault != nil {
-		return l, fault
+		return fault
 	}
 	for i, row := range rows {
 		if l.start = row.line; i == maxTitleRows || !l.isTitle(row, i <= header) {
-			return l, nil
+			return nil
 		}
 		if header < 0 {
 			text := fmt.Sprintf("%.100q is skipped as a title; if it is one, %s", row.join(l.delimiter), headingAdvice)
@@ -74,9 +80,9 @@ func (p Plan) findLayout(sample []byte) (layout, *Fault) {
 		}
 	}
 	if l.start++; header != len(rows)-1 {
-		return l, &Fault{Line: rows[header+1].line, Text: fmt.Sprintf("no row holds a number, from %.100q on; %s", rows[header+1].join(l.delimiter), headingAdvice)}
+		return &Fault{Line: rows[header+1].line, Text: fmt.Sprintf("no row holds a number, from %.100q on; %s", rows[header+1].join(l.delimiter), headingAdvice)}
 	}
-	return l, nil
+	return nil
 }
 
 // findDelimiter picks the delimiter that lays bare the most numbers, and

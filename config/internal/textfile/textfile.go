@@ -25,10 +25,10 @@ func Read(path string, limit int64) ([]byte, error) {
 		return nil, err
 	}
 	defer file.Close()
-	return io.ReadAll(file)
+	return io.ReadAll(Decode(file))
 }
 
-// Open is like Read, for a file that is too large to hold.
+// Open is like Read, for a file that is too large to hold or may not be text. It does not decode.
 func Open(path string, limit int64) (io.ReadCloser, error) {
 	file, err := os.Open(path)
 	if err != nil {
@@ -37,7 +37,7 @@ func Open(path string, limit int64) (io.ReadCloser, error) {
 	return struct {
 		io.Reader
 		io.Closer
-	}{Decode(&bounded{file, limit, limit}), file}, nil
+	}{&bounded{file, limit, limit}, file}, nil
 }
 
 func explain(err error) error {

@@ -1,0 +1,67 @@
+package main
+
+import (
+	"fmt"
+	"io"
+	"net/http"
+	"strconv"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/stirgate/stirgate/internal/api"
+)
+
+const maxHopsShown = 20
+
+func newStatusCommand() *cobra.Command {
+	command := &cobra.Command{
+		Use:   "status",
+		Short: "Show the state of the running gateway",
+		Long:  "Show the gateway's trunks, calls and database, and what needs looking into.\nThe exit code is 0 if it serves calls.",
+		Args:  cobra.NoArgs,
+	}
+	r := newRemote(command)
+	return r.verb(command, func([]string) error {
+		var status api.Status
+		if err := r.call(http.MethodGet, "status", nil, &status); err != nil {
+			return err
+		}
+		if err := r.print(status, func(w io.Writer) { writeStatus(w, &status) }); err != nil || status.Ready {
+			return err
+		}
+		return errReported
+	})
+}
+
+func writeStatus(w io.Writer, s *api.Status) {
+	state := "in service"
+	if !s.Ready {
+		state = "shutting down"
+	}
+	row(w, "state", state)
+	row(w, "version", s.Version)
+	row(w, "started", s.Started.Format(time.DateTime)+" UTC")
+	row(w, "file", s.Config)
+	switch d := s.Database; {
+	case d.Kind == "none":
+		row(w, "database", d.Kind)
+	case d.Up:
+		row(w, "database", fmt.Sprintf("%s, revision %d", d.Kind, d.Revision))
+	default:
+		row(w, "database", fmt.Sprintf("%s, unavailable; revision %d is in force", d.Kind, d.Revision))
+	}
+	row(w, "trunks", strconv.Itoa(s.Trunks))
+	row(w, "number entries", strconv.Itoa(s.Entries))
+	row(w, "calls", fmt.Sprintf("%d being set up, %s", s.CallsInSetup, counted(s.Dialogs, "dialog")))
+	for i, hop := range s.HopsDown {
+		if i == maxHopsShown {
+			row(w, "down", fmt.Sprintf("and %d more", len(s.HopsDown)-i))
+			break
+		}
+		row(w, "down", hop.Trunk+" "+hop.Address)
+	}
+	for _, warning := range s.Warnings {
+		row(w, "warning", warning)
+	}
+}

@@ -1,0 +1,137 @@
+package gateway
+
+import (
+	"errors"
+	"fmt"
+	"net/http"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/stirgate/stirgate/config"
+	"github.com/stirgate/stirgate/internal/admin"
+	"github.com/stirgate/stirgate/internal/api"
+	"github.com/stirgate/stirgate/internal/directory"
+	"github.com/stirgate/stirgate/sip"
+)
+
+const maxStoredTrunks = 100_000
+
+// provisioning is the gateway as the API sees it.
+type provisioning struct{ *Gateway }
+
+func (p provisioning) Directory() api.Directory {
+	s := p.current.Load()
+	return api.Directory{File: s.file, Stored: s.stored, Faults: s.faults}
+}
+
+func (p provisioning) Reload(source string, dryRun bool) (*api.Reloaded, error) {
+	result, err := p.reload("a reload by "+source, dryRun)
+	if err != nil {
+		var faults []api.Fault
+		for line := range strings.SplitSeq(err.Error(), "\n") {
+			faults = append(faults, api.Fault{Message: line})
+		}
+		return nil, api.RefuseFor(http.StatusBadRequest, faults)
+	}
+	return result, nil
+}
+
+func (p provisioning) Status() api.Status {
+	parts := p.status()
+	status := api.Status{
+		Version: parts.Version, Config: p.absolutePath, Started: p.began.UTC().Truncate(time.Second), Ready: parts.Ready && !parts.Draining,
+		Trunks: len(parts.Trunks), Entries: parts.Entries, CallsInSetup: parts.CallsInSetup, Dialogs: parts.Dialogs,
+		Database: api.Database{Kind: parts.Database.Kind, Up: parts.Database.Up(), Revision: parts.Database.Revision},
+		HopsDown: []api.Hop{}, Warnings: append([]string{}, admin.Warnings(&parts)...),
+	}
+	for _, trunk := range parts.Trunks {
+		for _, hop := range trunk.Hops {
+			if !hop.Up {
+				status.HopsDown = append(status.HopsDown, api.Hop{Trunk: trunk.Name, Address: hop.Address})
+			}
+		}
+	}
+	status.Warnings = append(status.Warnings, admin.ExpiryWarnings(&parts, time.Now())...)
+	return status
+}
+
+func (p provisioning) ReadTrunk(name string, keys []byte) (*api.TrunkInput, error) {
+	s := p.current.Load()
+	old, exists := s.stored.Trunk(name)
+	if !exists && len(s.stored.Trunks) >= maxStoredTrunks {
+		return nil, api.Refuse(http.StatusConflict, "the database has %d trunks, which is the most; remove one", maxStoredTrunks)
+	}
+	read, err := s.settings.ReadTrunk(name, keys, old.Secrets, inDatabase)
+	if err != nil {
+		return nil, badRequest(err)
+	}
+	input := &api.TrunkInput{Trunk: directory.Trunk{Name: name, Settings: read.Keys, Secrets: read.Secrets}, HasNumbers: read.HasNumbers, Warnings: describe(read.Warnings)}
+	for _, r := range read.Numbers {
+		input.Numbers = append(input.Numbers, directory.Range(r))
+	}
+	compiled := s.compile(input.Trunk, &read.Trunk)
+	if compiled.fault != "" {
+		return nil, api.RefuseFor(http.StatusBadRequest, []api.Fault{{Message: compiled.fault}})
+	}
+	if conflict := s.conflictWith(compiled); conflict != "" {
+		return nil, api.RefuseFor(http.StatusConflict, []api.Fault{{Message: conflict}})
+	}
+	return input, nil
+}
+
+// conflictWith says why a trunk cannot stand beside those of other names.
+func (s *snapshot) conflictWith(t *storedTrunk) string {
+	others := slices.DeleteFunc(slices.Clone(s.all), func(other *config.Trunk) bool { return other.Name == t.Name })
+	if conflict := config.Conflicts(append(others, t.settings))[t.Name]; conflict != "" {
+		return conflict
+	}
+	if s.served[t.Name] != nil { // package sip has only names to compare
+		return ""
+	}
+	if err := s.checkSIP(slices.Concat(s.sipTrunks, []sip.Trunk{t.sip})); err != nil {
+		return oneLine(err)
+	}
+	return ""
+}
+
+func (p provisioning) ReadNumbers(list []byte, owner string) (entries []directory.Listed, warnings []string, err error) {
+	s := p.current.Load()
+	if owner != "" && s.served[owner] == nil {
+		return nil, nil, api.Refuse(http.StatusBadRequest, "trunk: %.100q is not a trunk that this node serves", owner)
+	}
+	found, err := s.settings.ReadNumbers(config.NumberInput{Data: list, Trunks: s.all, Owner: owner}, func(r config.Range, trunk string, line int) {
+		entries = append(entries, directory.Listed{Entry: directory.Entry{Range: directory.Range(r), Trunk: trunk}, Line: line})
+	})
+	if err != nil {
+		return nil, nil, badRequest(err)
+	}
+	return entries, describe(found), nil
+}
+
+func (p provisioning) ReadRange(text string) (directory.Range, error) {
+	r, err := p.Settings().ReadRange(text)
+	if err != nil {
+		return directory.Range{}, api.Refuse(http.StatusBadRequest, "%v", err)
+	}
+	return directory.Range(r), nil
+}
+
+func badRequest(err error) error {
+	var problems config.Problems
+	if !errors.As(err, &problems) {
+		return fmt.Errorf("reading the request: %w", err)
+	}
+	var faults []api.Fault
+	for _, problem := range problems {
+		faults = append(faults, api.Fault{Line: problem.Line, Message: problem.Text})
+	}
+	return api.RefuseFor(http.StatusBadRequest, faults)
+}
+
+func describe(warnings []config.Problem) (texts []string) {
+	for _, warning := range warnings {
+		texts = append(texts, api.Fault{Line: warning.Line, Message: warning.Text}.String())
+	}
+	return texts
+}

@@ -1,0 +1,94 @@
+package gateway
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+
+	"github.com/stirgate/stirgate/internal/directory"
+	"github.com/stirgate/stirgate/policy"
+	"github.com/stirgate/stirgate/sip"
+)
+
+const maxTiesShown = 20
+
+// A snapshot is what calls are decided by: one version of the file, with one of
+// the database. It never changes. It is the engine's [policy.Directory].
+type snapshot struct {
+	*assembly
+	*trunkSet
+	stored *directory.State
+	engine *policy.Engine
+}
+
+// newSnapshot reuses what it can of an earlier one, which may be nil.
+func newSnapshot(a *assembly, stored *directory.State, earlier *snapshot) *snapshot {
+	s := &snapshot{assembly: a, stored: stored}
+	switch {
+	case earlier == nil || earlier.assembly != a:
+		s.trunkSet = newTrunkSet(a, stored.Trunks, nil)
+	case slices.Equal(earlier.stored.Trunks, stored.Trunks):
+		s.trunkSet = earlier.trunkSet
+	default:
+		s.trunkSet = newTrunkSet(a, stored.Trunks, earlier.compiled)
+	}
+	if a.base != nil {
+		s.engine = a.base.WithDirectory(s)
+	}
+	return s
+}
+
+// Owner is nil for the entry of a trunk that is not served: the holder of a wider range must not sign for it.
+func (s *snapshot) Owner(number uint64) *policy.Trunk {
+	return s.served[directory.Narrowest(s.file.Numbers, s.stored.Numbers, directory.Range{First: number, Last: number}, nil).Trunk]
+}
+
+func (s *snapshot) Destination(number uint64) *policy.Trunk {
+	reachable := func(name string) bool { return s.served[name] != nil && s.served[name].Reachable }
+	return s.served[directory.Narrowest(s.file.Numbers, s.stored.Numbers, directory.Range{First: number, Last: number}, reachable).Trunk]
+}
+
+func (s *snapshot) sipSettings() sip.Settings {
+	settings := s.sip
+	settings.Engine, settings.Trunks = s.engine, s.sipTrunks
+	return settings
+}
+
+// trunkFaults says which of the database's trunks and numbers are not served under this file.
+func (s *snapshot) trunkFaults() []string {
+	faults := slices.Sorted(maps.Values(s.faults))
+	for name := range s.stored.Numbers.Trunks() {
+		if s.served[name] == nil && s.faults[name] == "" {
+			faults = append(faults, fmt.Sprintf(`trunk %q has entries in the database (%d), but is defined nowhere; keep the trunk until they are moved or removed, or if it is gone, run "stirgate trunk remove %[1]s"`,
+				name, s.stored.Numbers.Count(name)))
+		}
+	}
+	return faults
+}
+
+// ties finds the database's entries that the file gives to another trunk. The file's hold.
+func (s *snapshot) ties() (ties []string) {
+	few, many, where := s.stored.Numbers, s.file.Numbers, "the configuration file"
+	if many.Len() < few.Len() {
+		few, many, where = many, few, inDatabase.File
+	}
+	for e := range few.All("") {
+		if other, tied := many.Tie(e); tied {
+			if ties = append(ties, directory.DescribeTie(e, other, where)); len(ties) == maxTiesShown {
+				break
+			}
+		}
+	}
+	return ties
+}
+
+// conflicts is why a file cannot stand beside the database. A reload is refused
+// for that, but not a start, which would cost every call.
+func (s *snapshot) conflicts(path string) error {
+	var faults []error
+	for _, text := range append(s.trunkFaults(), s.ties()...) {
+		faults = append(faults, fmt.Errorf("%s: in conflict with the database: %s", path, text))
+	}
+	return errors.Join(faults...)
+}
