@@ -2,6 +2,7 @@ package sip
 
 import (
 	"net/netip"
+	"strings"
 	"testing"
 
 	"github.com/icholy/digest"
@@ -25,7 +26,7 @@ func TestTheNarrowestSourceWins(t *testing.T) {
 		stranger.send(stranger.request(method, ours))
 		stranger.expect("403")
 	}
-	same(t, len(r.calls.values()), 0)
+	same(t, r.Stats().Calls, 0)
 	r.pbx.quiet()
 }
 
@@ -35,19 +36,28 @@ func TestAPeerGetsNoTransit(t *testing.T) {
 	r.carrier.refused(r.carrier.invite("911"), "404")
 }
 
-// authorised is challenged, and returns the INVITE that answers that offer.
+// prove sends a request, is challenged, and returns the request that answers that offer.
+func (p *phone) prove(request packet, offer int, password string) packet {
+	p.t.Helper()
+	method, _, _ := strings.Cut(request.start(), " ")
+	p.send(request)
+	challenge := must(digest.ParseChallenge(p.expect("407").all("Proxy-Authenticate")[offer]))
+	credentials := must(digest.Digest(challenge, digest.Options{Method: method, URI: request.uri(), Username: "office", Password: password}))
+	same(p.t, credentials.QOP, "auth")
+	return request.with(p.via(), "Proxy-Authorization: "+credentials.String())
+}
+
+// authorised is prove for a new call, which has credentials for a further hop too.
 func (p *phone) authorised(offer int, password string) packet {
 	p.t.Helper()
-	invite := p.invite(afar)
-	challenge := must(digest.ParseChallenge(p.refused(invite, "407").all("Proxy-Authenticate")[offer]))
-	credentials := must(digest.Digest(challenge, digest.Options{Method: "INVITE", URI: invite.uri(), Username: "office", Password: password}))
-	same(p.t, credentials.QOP, "auth")
-	return invite.with(p.via(), "CSeq: 2 INVITE", "Proxy-Authorization: "+credentials.String(), `Proxy-Authorization: Digest realm="further"`)
+	invite := p.prove(p.request("INVITE", afar, "From: <sip:office@phone.test>;tag="+unique()), offer, password)
+	return invite.with("Proxy-Authorization: "+invite.get("Proxy-Authorization"), `Proxy-Authorization: Digest realm="further"`)
 }
 
 func TestDigest(t *testing.T) {
 	r := newRig(t)
 	r.office.From, r.office.Username, r.office.Password = nil, "office", "right"
+	r.office.DigestAlgorithms = []string{"MD5", "SHA-256"}
 	r.start()
 	for offer := range 2 {
 		sent := r.pbx.send(r.pbx.authorised(offer, "right"))
@@ -57,7 +67,7 @@ func TestDigest(t *testing.T) {
 		bye, _ := a.ask(b, "BYE", "Proxy-Authorization: "+sent.all("Proxy-Authorization")[0])
 		same(t, bye.get("Proxy-Authorization"), "")
 
-		for _, overheard := range []packet{sent.with("Call-ID: another"), sent.replace(afar, "+19005550100")} {
+		for _, overheard := range []packet{sent.with("CSeq: 3 INVITE"), sent.with("Call-ID: another"), sent.replace(afar, "+19005550100")} {
 			r.pbx.send(overheard.with(r.pbx.via()))
 			r.pbx.expect("407")
 		}
@@ -80,4 +90,14 @@ func TestDigestAndSourceMustBothHold(t *testing.T) {
 	stranger.expect("403")
 	r.pbx.send(r.pbx.authorised(0, "right"))
 	r.carrier.expect("INVITE")
+}
+
+func TestAKnownAddressIsOfferedMD5AloneAndMayPing(t *testing.T) {
+	r := newRig(t)
+	r.office.Username, r.office.Password = "office", "right"
+	challenges := r.start().pbx.refused(r.pbx.invite(afar), "407").all("Proxy-Authenticate")
+	same(t, len(challenges), 1)
+	holds(t, challenges[0], "algorithm=MD5")
+	r.pbx.send(r.pbx.request("OPTIONS", "x"))
+	r.pbx.expect("200")
 }

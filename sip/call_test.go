@@ -1,7 +1,9 @@
 package sip
 
 import (
+	"net/netip"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -10,7 +12,7 @@ import (
 
 func TestCallLeavesSignedAndOtherwiseAsItCame(t *testing.T) {
 	r := newRig(t).start()
-	const odd, body = `X-Odd: "a, b" ;x==  <Y>;verstat=kept`, "v=0\r\n\x00\xff\n"
+	const odd, body = `X-Odd: "a, b" ;x==  <Y>;rn=kept`, "v=0\r\n\x00\xff\n"
 	sent := r.pbx.send(r.pbx.request("INVITE", afar, odd, "k: timer").withBody(body))
 	lacks(t, r.pbx.expect("100").get("To"), "tag=")
 	got := r.carrier.expect("INVITE")
@@ -51,7 +53,7 @@ func TestRetransmissions(t *testing.T) {
 		r.pbx.send(sent) // delayed by the network
 		r.pbx.quiet()
 		r.carrier.quiet()
-		same(t, len(r.calls.values()), 0)
+		same(t, [2]int{r.Stats().Calls, r.Stats().Dialogs}, [2]int{})
 	})
 }
 
@@ -121,9 +123,10 @@ func TestCancelIsRepeatedUntilAnswered(t *testing.T) {
 }
 
 func TestCancelThatLeadsToNothing(t *testing.T) {
+	t.Parallel()
 	for _, rings := range []bool{false, true} {
 		r := newRig(t)
-		r.timers.silence, r.timers.transaction = 100*time.Millisecond, 600*time.Millisecond
+		r.timers.silence = 100 * time.Millisecond
 		sent := r.start().pbx.invite(afar)
 		r.pbx.send(sent.companion("CANCEL"))
 		if got := r.carrier.expect("INVITE"); rings {
@@ -212,6 +215,19 @@ func TestResponsesFollowRport(t *testing.T) {
 	a, b := pickUp(r.pbx, r.carrier, sent, got)
 	b.ask(a, "BYE")
 	listening.quiet()
+}
+
+func TestAViaWithANameAndNoPortMeans5060(t *testing.T) {
+	r := newRig(t)
+	var answeredAt atomic.Value
+	r.options.Mirror = func(_ string, source, destination netip.AddrPort, _ []byte) {
+		if source == r.pbx.gateway {
+			answeredAt.Store(destination)
+		}
+	}
+	r.start().transport.Close() // so that nothing leaves for a port that is not the test's
+	r.deliver(r.pbx, r.pbx.request("OPTIONS", "x", "Via: SIP/2.0/UDP pbx.example.com;branch=z9hG4bK1"), 0)
+	same(t, answeredAt.Load(), any(netip.AddrPortFrom(r.pbx.addr.Addr(), 5060)))
 }
 
 func TestLargeMessages(t *testing.T) {

@@ -45,11 +45,62 @@ func TestFailoverOn503(t *testing.T) {
 	})
 }
 
+func TestFailoverOn(t *testing.T) {
+	r := newRig(t)
+	hop, _ := r.withSpares()
+	r.start()
+	for _, status := range []int{408, 500, 502, 504} {
+		sent := r.pbx.invite(afar)
+		r.carrier.turnDown(status)
+		pickUp(r.pbx, hop, sent, hop.expect("INVITE"))
+	}
+	r.upstream.FailoverOn = []int{403}
+	r.reload()
+	sent := r.pbx.invite(afar)
+	r.carrier.turnDown(403)
+	hop.turnDown(503)
+	r.pbx.refused(sent, "500")
+}
+
+func TestRetryAfterPutsAHopLastForThatLong(t *testing.T) {
+	r := newRig(t)
+	hop, _ := r.withSpares()
+	sent := r.start().pbx.invite(afar)
+	r.carrier.turnDown(503, "Retry-After: 600 (maintenance)")
+	pickUp(r.pbx, hop, sent, hop.expect("INVITE"))
+
+	sent = r.pbx.invite(afar)
+	hop.turnDown(500)
+	pickUp(r.pbx, r.carrier, sent, r.carrier.expect("INVITE")) // it is never skipped
+	same(t, r.Stats().Hops[1].Up, false)
+
+	sent = r.pbx.invite(afar)
+	hop.turnDown(500)
+	r.carrier.turnDown(503, "Retry-After: 1")
+	eventually(t, "the pause was over", func() bool { return r.Stats().Hops[1].Up })
+}
+
+func TestTheLastEventNamesTheTrunkThatAnswered(t *testing.T) {
+	r := newRig(t)
+	_, spare := r.withSpares()
+	r.upstream.To, r.timers.silence = r.upstream.To[:1], 100*time.Millisecond
+	sent, late := r.start().dialOut()
+	spare.answer(spare.expect("INVITE"), 180)
+	r.pbx.expect("180")
+	pickUp(r.pbx, r.carrier, sent, late)
+	spare.expect("CANCEL")
+	for _, want := range [][3]any{{"carrier", 408, false}, {"spare", 487, false}, {"carrier", 200, true}} {
+		event := r.event()
+		same(t, [3]any{event.ToTrunk, event.Status, event.Final}, want)
+	}
+	r.holds(1)
+}
+
 func TestNoFailoverAfterAnAnswer(t *testing.T) {
 	r := newRig(t)
 	hop, trunk := r.withSpares()
 	r.start()
-	for _, status := range []int{404, 486, 500, 603} {
+	for _, status := range []int{404, 486, 501, 603} {
 		sent := r.pbx.invite(afar)
 		r.carrier.turnDown(status)
 		r.pbx.refused(sent, fmt.Sprint(status))
@@ -78,8 +129,7 @@ func TestFailoverOnSilence(t *testing.T) {
 	sent, late := r.start().dialOut()
 	pickUp(r.pbx, hop, sent, hop.expect("INVITE"))
 	same(t, r.Stats().Hops[1], HopHealth{"carrier", "udp://" + r.carrier.addr.String(), false})
-	hops, _ := r.locate(noWait, r.world.Load().trunks[1])
-	same(t, hops[0].addr, hop.addr)
+	same(t, r.locator.Known(r.snapshot.Load().Trunks[1])[0].Addr, hop.addr)
 
 	r.carrier.answer(late, 180)
 	r.carrier.expect("CANCEL")
@@ -89,8 +139,9 @@ func TestFailoverOnSilence(t *testing.T) {
 }
 
 func TestSilenceEverywhere(t *testing.T) {
+	t.Parallel()
 	r := newRig(t)
-	r.timers.silence, r.timers.transaction = 20*time.Millisecond, 200*time.Millisecond
+	r.timers.silence = 20 * time.Millisecond
 	sent, _ := r.start().dialOut()
 	r.pbx.refused(sent, "408")
 }
@@ -153,4 +204,26 @@ func TestNextHopsBySRV(t *testing.T) {
 	r.upstream.To = slices.Delete(r.upstream.To, 1, 2)
 	r.reload()
 	r.pbx.refused(r.pbx.invite(afar), "500")
+}
+
+func TestALoopIsFoundThroughAnotherGateway(t *testing.T) {
+	for name, hidden := range map[string]bool{"proxy": false, "b2bua": true} {
+		t.Run(name, func(t *testing.T) {
+			near, far := newRig(t), newRig(t)
+			far.key = "another provider's secret"
+			for _, pair := range [][2]*rig{{near, far}, {far, near}} {
+				r, other := pair[0], pair[1].options.Listeners[0].Address
+				r.upstream.To, r.upstream.HideTopology = []Hop{{"udp", gatewayHost, other.Port()}}, hidden
+				r.upstream.From = []Source{(&phone{addr: other}).host()}
+			}
+			far.office.Policy.Numbers[0].First, far.office.Policy.Numbers[0].Last = 13125550100, 13125550199
+			far.start()
+			invite := near.start().pbx.request("INVITE", afar)
+			sent := near.pbx.send(invite.replace(" SIP/2.0", ";user=phone SIP/2.0"))
+			far.pbx.turnDown(302, "Contact: <tel:"+ours+">")
+			near.pbx.turnDown(302, "Contact: <tel:"+afar+">")
+			near.pbx.refused(sent, "482")
+			far.pbx.quiet()
+		})
+	}
 }

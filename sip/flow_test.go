@@ -3,6 +3,7 @@ package sip
 import (
 	"crypto/tls"
 	"net/netip"
+	"runtime"
 	"strings"
 	"testing"
 
@@ -10,8 +11,9 @@ import (
 )
 
 func TestTransportsInAnyMix(t *testing.T) {
-	for _, in := range transportNames {
-		for _, out := range transportNames {
+	transports := []string{"udp", "tcp", "tls"}
+	for _, in := range transports {
+		for _, out := range transports {
 			t.Run(in+" to "+out, func(t *testing.T) {
 				r := newRigOver(t, in, out)
 				r.office.HideTopology = in == "tls"
@@ -32,7 +34,7 @@ func TestTransportsInAnyMix(t *testing.T) {
 func TestLossOnTheDatagramSide(t *testing.T) {
 	r := newRigOver(t, "tcp", "udp").start()
 	a, b := r.connect()
-	for _, method := range []string{"INVITE", "BYE"} {
+	for _, method := range []string{"INVITE", "INFO"} {
 		a.send(a.next(method))
 		b.expect(method) // as if lost
 		b.answer(b.expectAgain(method), 200)
@@ -52,6 +54,13 @@ func TestLossOnTheDatagramSide(t *testing.T) {
 	b.expectAgain("488")
 	b.send(reinvite.companion("ACK", "To: "+failure.get("To")))
 	a.expect("ACK")
+
+	bye := b.send(b.next("BYE"))
+	a.answer(a.expect("BYE"), 200)
+	b.expect("200") // as if lost, and the dialog is gone
+	b.send(bye)
+	same(t, b.expect("200").get("CSeq"), bye.get("CSeq"))
+	a.quiet()
 }
 
 func TestARequestThatNoConnectionTakesIsAnswered(t *testing.T) {
@@ -73,6 +82,80 @@ func TestAResponseRedialsAClosedConnection(t *testing.T) {
 	r.pbx.hangUp()
 	eventually(t, "the connection was closed", func() bool { return r.Stats().Connections == 0 })
 	pickUp(r.pbx, r.carrier, sent, got)
+}
+
+func TestAClosedConnectionIsDialledOnceMoreAndThenFailsOver(t *testing.T) {
+	r := newRigOver(t, "udp", "tcp")
+	hop, _ := r.withSpares()
+	sent, got := r.start().dialOut()
+	r.carrier.hangUp()
+	same(t, r.carrier.expectAgain("INVITE"), got)
+	r.carrier.hangUp()
+	pickUp(r.pbx, hop, sent, hop.expect("INVITE"))
+}
+
+func TestAHopThatRestartsWhileItRingsGetsTheCallAgain(t *testing.T) {
+	r := newRigOver(t, "udp", "tcp").start()
+	sent, got := r.dialOut()
+	r.carrier.answer(got, 180)
+	r.pbx.expect("180")
+	r.carrier.hangUp()
+	pickUp(r.pbx, r.carrier, sent, r.carrier.expectAgain("INVITE"))
+}
+
+func TestAReloadKeepsATLSConnectionUnlessItsSettingsChange(t *testing.T) {
+	r := newRigOver(t, "udp", "tls").start()
+	dialled := func() int {
+		r.connect()
+		r.carrier.mu.Lock()
+		defer r.carrier.mu.Unlock()
+		return len(r.carrier.conns)
+	}
+	for range 3 {
+		r.upstream.TLS = &tls.Config{RootCAs: pki.WebRoot.Pool()}
+		r.reload()
+		same(t, dialled(), 1)
+	}
+	r.upstream.TLS = &tls.Config{RootCAs: pki.WebRoot.Pool(), ServerName: "phone.test"}
+	r.reload()
+	same(t, dialled(), 2)
+	eventually(t, "the old connection was closed", func() bool { return r.Stats().Connections == 1 })
+}
+
+func TestAWildcardListenerSendsFromTheAddressThatWasCalled(t *testing.T) {
+	if runtime.GOOS != "linux" {
+		t.Skip("only on Linux does a socket learn the address that was called")
+	}
+	r := newRig(t)
+	l := &r.options.Listeners[0]
+	l.Address, l.AdvertiseHost = netip.AddrPortFrom(netip.IPv4Unspecified(), l.Address.Port()), gatewayHost
+	a, b := r.start().connect()
+	same(t, r.pbx.source.Load().(netip.AddrPort), r.pbx.gateway)
+	r.restart()
+	b.ask(a, "BYE")
+	same(t, r.pbx.source.Load().(netip.AddrPort), r.pbx.gateway)
+}
+
+func TestStrangersConnectionsKeepNoTrunkOut(t *testing.T) {
+	r := newRigOver(t, "tcp", "udp")
+	r.office.From, r.office.Username, r.office.Password, r.options.MaxConnections = nil, "office", "right", 8
+	var strangers []*phone
+	for range 16 {
+		strangers = append(strangers, r.phone(spareHost, "tcp"))
+	}
+	crowd := func(strangers []*phone) {
+		for _, p := range strangers {
+			p.send(p.request("OPTIONS", "x"))
+			p.expect("407")
+		}
+	}
+	r.start()
+	crowd(strangers[:8])
+	sent := r.pbx.send(r.pbx.authorised(0, "right"))
+	a, b := pickUp(r.pbx, r.carrier, sent, r.carrier.expect("INVITE"))
+	crowd(strangers[8:])
+	r.pbx.listener.Close() // so only its own connection reaches it
+	b.ask(a, "BYE")
 }
 
 func TestIPv4ToIPv6(t *testing.T) {
@@ -155,7 +238,7 @@ func TestLargeMessagesMoveToTCP(t *testing.T) {
 	r := newRig(t)
 	r.listenOn("tcp", gatewayHost)
 	r.upstream.LargeOverTCP = true
-	padding := "X-Padding: " + strings.Repeat("a", largeMessage)
+	padding := "X-Padding: " + strings.Repeat("a", 1300)
 	_, got := r.start().dialOut(padding)
 	holds(t, got.all("Via")[0], "/TCP ")
 	holds(t, got.all("Record-Route")[0], "transport=tcp")
@@ -168,16 +251,4 @@ func TestLargeMessagesMoveToTCP(t *testing.T) {
 	eventually(t, "the connection was closed", func() bool { return r.Stats().Connections == 0 })
 	_, got = r.dialOut(padding)
 	holds(t, got.all("Via")[0], "/UDP ") // RFC 3261 §18.1.1
-}
-
-func TestAHopIsReachedFromTheAddressThatRoutesToIt(t *testing.T) {
-	inside, outside := netip.MustParseAddrPort("127.0.0.10:5060"), netip.MustParseAddrPort("127.0.0.11:5060")
-	s := &Server{listeners: newListeners([]Listener{
-		{Transport: "udp", Address: inside}, {Transport: "tcp", Address: outside}, {Transport: "tcp", Address: inside},
-	})}
-	hop := netip.MustParseAddr(carrierHost)
-	for _, source := range []netip.AddrPort{inside, outside} {
-		s.sources.Store(hop, source.Addr())
-		same(t, s.listenerFor(nil, tcp, hop).String(), "tcp://"+source.String())
-	}
 }

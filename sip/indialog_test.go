@@ -1,12 +1,9 @@
 package sip
 
 import (
-	"encoding/hex"
 	"net/netip"
-	"reflect"
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/stirgate/stirgate/policy"
 )
@@ -42,6 +39,7 @@ func TestReinviteIsCancelled(t *testing.T) {
 			got := to.expect("INVITE")
 			from.send(sent)
 			to.expectAgain("INVITE")
+			to.answer(got, 100)
 			from.send(sent.companion("CANCEL"))
 			cancel := to.expect("CANCEL")
 			to.answer(cancel, 200)
@@ -56,27 +54,123 @@ func TestReinviteIsCancelled(t *testing.T) {
 	})
 }
 
-func TestRequestsWithoutAGoodSealGoNowhere(t *testing.T) {
+func TestRequestsThatMatchNoDialogGoNowhere(t *testing.T) {
 	bothWays(t, func(t *testing.T, r *rig) {
 		stranger := r.phone(spareHost, "udp")
 		a, b := r.start().connect()
-		seal := strings.TrimPrefix(bracketed(strings.Join(a.routes, "")+"<"+a.target+">"), "sip:")[:30]
-		for _, bye := range []packet{
-			a.next("BYE", "Call-ID: another"),
-			a.next("BYE", "From: <sip:"+ours+"@phone.test>;tag=another"),
-			a.next("BYE").replace(seal, seal[1:]+seal[:1]),
-			a.next("BYE", "Route:").replace(a.target, "sip:"+r.carrier.addr.String()),
-		} {
-			a.send(bye)
+		for _, line := range []string{"Call-ID: another", "From: <sip:" + ours + "@phone.test>;tag=another", "To: <sip:x@h>;tag=another"} {
+			a.send(a.next("BYE", line))
 			a.expect("481")
 		}
+		b.send(b.next("BYE", "From: <sip:x@h>;tag=another"))
+		b.expect("481")
 		stranger.send(a.next("BYE", stranger.via()))
 		stranger.expect("403")
 		b.send(a.next("BYE", b.via())) // the callee poses as the caller
 		b.expect("403")
 		same(t, r.Stats().Dropped["bad-seal"], 6)
+
 		a.ask(b, "BYE")
+		for _, end := range []*end{a, b} {
+			end.refused(end.send(end.next("INVITE")), "481")
+			end.send(end.next("BYE"))
+			end.expect("481")
+			end.quiet()
+		}
 	})
+}
+
+func TestADeclinedCallLeavesNoDialog(t *testing.T) {
+	bothWays(t, func(t *testing.T, r *rig) {
+		sent, got := r.start().dialIn()
+		b := r.pbx.called(got, r.pbx.answer(got, 180))
+		a := r.carrier.calling(sent, r.carrier.expect("180"))
+		a.refused(a.send(a.next("INVITE")), "491")
+		r.pbx.answer(got, 486)
+		r.pbx.expect("ACK")
+		r.carrier.refused(sent, "486")
+		r.pbx.answer(got, 200)
+		b.refused(b.send(b.next("INVITE")), "481")
+		for range 2 {
+			a.refused(a.send(a.next("INVITE")), "481")
+			a.refused(a.send(a.next("INVITE", "To: "+sent.get("To")+`;a=";verstat=";tag=callee;b=""`)), "481")
+			r.restart() // the caller has no token
+		}
+		b.quiet()
+	})
+}
+
+func TestEndsThatIgnoreRecordRoute(t *testing.T) {
+	bothWays(t, func(t *testing.T, r *rig) {
+		sent, got := r.start().dialOut()
+		b := r.carrier.called(got, r.carrier.answer(got, 200, "Record-Route:"))
+		a := r.pbx.calling(sent, r.pbx.expect("200"))
+		recoverable := *a
+		a.target, a.routes = sent.uri(), nil
+		ack, _ := a.ask(b, "ACK")
+		same(t, "<"+ack.uri()+">", strings.TrimPrefix(b.contact(), "Contact: "))
+		a.ask(b, "INFO", "Route: <sip:"+a.gateway.String()+";lr>")
+		r.restart()
+		recoverable.sequence = a.sequence
+		recoverable.ask(b, "BYE")
+	})
+}
+
+func TestOnlyTheCalledTrunkCanAnswer(t *testing.T) {
+	r := newRig(t)
+	stranger, sibling := r.phone(spareHost, "udp"), r.phone("127.0.0.33", "udp")
+	r.upstream.From = append(r.upstream.From, sibling.host())
+	_, got := r.start().dialOut()
+	stranger.answer(got, 200)
+	r.pbx.answer(got, 200)
+	sibling.answer(got, 180)
+	r.pbx.expect("180")
+	same(t, r.Stats().Dropped["stray-response"], 2)
+}
+
+func TestASideIsFollowedToItsNewConnectionOrMapping(t *testing.T) {
+	for _, transport := range []string{"udp", "tcp"} {
+		r := newRigOver(t, transport, "udp")
+		moved := r.phone(pbxHost, transport)
+		behindNAT := func() []string {
+			return []string{"Via: SIP/2.0/" + transport + " 10.0.0.5:1;branch=z9hG4bK" + unique(), "Contact: <sip:phone@10.0.0.5:1>"}
+		}
+		a, b := r.start().connect(behindNAT()...)
+		for range 2 {
+			a.hangUp()
+			a.phone, moved = moved, a.phone
+			a.send(a.next("UPDATE", behindNAT()...))
+			b.answer(b.expect("UPDATE"), 200)
+			a.expect("200")
+			b.ask(a, "INFO")
+			r.restart()
+		}
+	}
+}
+
+func TestOnlyThePasswordMovesASideThatHasOne(t *testing.T) {
+	r := newRig(t)
+	r.office.From, r.office.To, r.office.Username, r.office.Password = nil, nil, "office", "right"
+	neighbour, moved := r.phone(pbxHost, "udp"), r.phone(spareHost, "udp")
+	sent := r.start().pbx.send(r.pbx.authorised(0, "right"))
+	a, b := pickUp(r.pbx, r.carrier, sent, r.carrier.expect("INVITE"))
+	a.ask(b, "UPDATE")
+	for password, p := range map[string]*phone{"wrong": neighbour, "guess": moved} {
+		p.send(p.prove(a.next("UPDATE", p.via(), p.contact()), 0, password))
+		p.expect("403")
+		p.send(a.next("ACK", p.via(), "CSeq: 1 ACK"))
+		if p == neighbour {
+			b.expect("ACK")
+		}
+		b.ask(a, "INFO")
+	}
+	a.phone = moved
+	a.send(a.prove(a.next("UPDATE"), 0, "right"))
+	update := b.expect("UPDATE")
+	same(t, update.get("Proxy-Authorization"), "")
+	b.answer(update, 200)
+	a.expect("200")
+	b.ask(a, "BYE")
 }
 
 func TestPortsTellSendersApartWithinADialog(t *testing.T) {
@@ -91,95 +185,6 @@ func TestPortsTellSendersApartWithinADialog(t *testing.T) {
 	}
 	b.phone = otherPort
 	b.ask(a, "BYE")
-}
-
-func TestADayOldSealCarriesOnlyBye(t *testing.T) {
-	r := newRig(t).start()
-	a, b := r.connect()
-	w := r.world.Load()
-	sealed, _, _ := strings.Cut(strings.TrimPrefix(a.routes[0], "<sip:"), "@")
-	_, tag, _ := strings.Cut(a.local, "tag=")
-	var d dialog
-	u := w.open(sealed, forRoute, a.id, tag)
-	u.dialog(w, &d, caller, a.id)
-	age := func(by time.Duration) {
-		d.born = time.Now().Add(-by).Unix()
-		a.routes = []string{r.listeners[0].uri(w.secret.Seal(packer(nil).dialog(&d, caller), forRoute, a.id, tag), ";lr")}
-	}
-	age(23 * time.Hour)
-	a.ask(b, "UPDATE")
-	age(25 * time.Hour)
-	a.send(a.next("INVITE"))
-	a.expect("403")
-	a.ask(b, "BYE")
-}
-
-func TestCallsOutliveTheProcess(t *testing.T) {
-	bothWays(t, func(t *testing.T, r *rig) {
-		sent, got := r.start().dialOut("To: <sip:3125550123@phone.test>")
-		r.carrier.answer(got, 180)
-		r.pbx.expect("180")
-		r.restart()
-		a, b := pickUp(r.pbx, r.carrier, sent, got)
-		r.restart()
-		b.ask(a, "UPDATE")
-
-		r.options.Listeners = nil // another node, at another address
-		second := r.listenOn("udp", gatewayHost).Address
-		r.start()
-		a.gateway, b.gateway = second, second
-		a.ask(b, "BYE")
-
-		r.key = "another secret"
-		r.restart()
-		a.send(a.next("BYE"))
-		a.expect("481")
-	})
-}
-
-func TestACallThatRangThroughARestartIsEndedByBye(t *testing.T) {
-	bothWays(t, func(t *testing.T, r *rig) {
-		sent, got := r.start().dialOut()
-		b := r.carrier.called(got, r.carrier.answer(got, 180))
-		a := r.pbx.calling(sent, r.pbx.expect("180"))
-		r.restart()
-		a.send(sent.companion("CANCEL"))
-		a.expect("481")
-		a.ask(b, "BYE")
-		b.answer(got, 487)
-		same(t, b.expect("ACK").uri(), got.uri())
-		same(t, a.refused(sent, "487").get("Via"), sent.get("Via"))
-	})
-}
-
-// Calls last through an upgrade, so these bytes must always be read.
-func TestSealFormat(t *testing.T) {
-	const plain = "0001056b49d200010203040109c00002019c4013c405060708021620010db80000000000000000000000010013c5016e" +
-		"073c7369703a613e05010178073c7369703a623e0700000335353502696e057369703a630000c000020213c60576310a7632"
-	const sealed = "yYQ_Z11ldpvJNX9cnGFyL-Y3Ve_Qbl13PsMYzDwh9pGQ7-6VXPuO9n6Ld69YfUPhTBVlPCwL6oXGeFhp2Qmw9wDCj-xQ4h7O" +
-		"4fKDc4FQ_XP-pFW3efV0gCjtWXB6OWGycAMbDDGuNKvqpGUDPo5xAFLjRHFMTWDtwfQmEH-w"
-	office, carrier := &trunk{id: 0x01020304}, &trunk{id: 0x05060708}
-	w := &world{secret: must(policy.NewSecret([]byte("fixed"))), byID: map[trunkID]*trunk{office.id: office, carrier.id: carrier}}
-	want := trail{back: flow{addr: netip.MustParseAddrPort("192.0.2.2:5062")}, vias: []string{"v1", "v2"}, uri: "sip:c"}
-	want.dialog = dialog{born: 1800000000, hidden: true, withheld: "555", sides: [2]side{
-		{office, flow{1, tcp, netip.MustParseAddrPort("192.0.2.1:40000"), 5060, ""}, false, "<sip:a>", "<sip:b>", "in"},
-		{carrier, flow{2, secure, netip.MustParseAddrPort("[2001:db8::1]:5061"), 0, "n"}, true, "<sip:x>", "<sip:b>", "out"},
-	}}
-	same(t, hex.EncodeToString(packer(nil).trail(&want)), plain)
-	same(t, w.secret.Seal(packer(nil).trail(&want), forVia, "out", "z9hG4bK1"), sealed)
-
-	var got trail
-	u := w.open(sealed, forVia, "out", "z9hG4bK1")
-	if u.trail(w, &got, "out"); u.bad || !reflect.DeepEqual(got, want) {
-		t.Errorf("read %+v, want %+v", got, want)
-	}
-	whole := string(must(hex.DecodeString(plain)))
-	for length := range len(whole) {
-		cut := unpacker{rest: whole[:length]}
-		if cut.trail(w, &got, "out"); !cut.bad {
-			t.Errorf("%d of %d bytes were taken for a whole", length, len(whole))
-		}
-	}
 }
 
 func TestSpiral(t *testing.T) {
@@ -209,27 +214,37 @@ func TestSpiral(t *testing.T) {
 }
 
 func TestStrictRouters(t *testing.T) {
-	for _, transport := range []string{"udp", "tcp"} { // with one route entry of the gateway's, and with two
-		r := newRigOver(t, transport, "udp").start()
-		sent, got := r.dialOut("Record-Route: <sip:strict@phone.test>")
+	strictly := func(target string, routes []string) (string, []string) {
+		if len(routes) == 0 {
+			return target, nil
+		}
+		return bracketed(routes[0]), append(routes[1:], "<"+target+">")
+	}
+	for i, transport := range []string{"udp", "tcp", "udp"} { // with one route entry of the gateway's, with two, and as B2BUA
+		r := newRigOver(t, transport, "udp")
+		r.upstream.HideTopology = i == 2
+		sent, got := r.start().dialOut("Record-Route: <sip:strict@phone.test>")
 		b := r.carrier.called(got, r.carrier.answer(got, 200))
+		if r.upstream.HideTopology {
+			b.target, b.routes = strictly(b.target, b.routes)
+		}
 		a := r.pbx.calling(sent, r.pbx.expect("200"))
-		update, _ := b.ask(a, "UPDATE")
-		same(t, update.uri(), "sip:strict@phone.test")
-		same(t, update.get("Route"), "<"+b.target+">")
-
-		target := a.target
-		a.target, a.routes = bracketed(a.routes[1]), append(a.routes[2:], "<"+target+">")
-		bye, _ := a.ask(b, "BYE")
-		same(t, bye.uri(), target)
-		same(t, bye.get("Route"), "")
+		a.target, a.routes = strictly(a.target, a.routes[1:]) // as the strict router would
+		for range 2 {
+			update, _ := b.ask(a, "UPDATE")
+			same(t, update.uri(), "sip:strict@phone.test")
+			same(t, update.get("Route"), "<sip:phone@"+a.addr.String()+">")
+			info, _ := a.ask(b, "INFO")
+			same(t, info.uri()+info.get("Route"), "sip:phone@"+b.addr.String())
+			r.restart()
+		}
 	}
 }
 
 func TestNoHeaderChoosesTheHop(t *testing.T) {
 	r := newRig(t)
 	lure, sibling := r.phone(spareHost, "udp"), r.phone("127.0.0.33", "udp")
-	otherPort := r.phone("127.0.0.33", "udp")
+	otherPort, worker := r.phone("127.0.0.33", "udp"), r.phone(carrierHost, "udp")
 	r.upstream.To = append(r.upstream.To, sibling.hop())
 	there := lure.addr.String()
 	invite := r.start().pbx.request("INVITE", afar, "Route: <sip:"+there+";lr>")
@@ -239,68 +254,19 @@ func TestNoHeaderChoosesTheHop(t *testing.T) {
 	same(t, got.get("Route"), "")
 
 	a, b := pickUp(r.pbx, r.carrier, sent, got)
-	for _, addr := range []netip.AddrPort{lure.addr, otherPort.addr, r.pbx.addr, r.pbx.gateway} {
+	for _, addr := range []netip.AddrPort{lure.addr, sibling.addr, r.pbx.addr, r.pbx.gateway} {
 		a.target = "sip:" + addr.String()
-		a.ask(b, "UPDATE")
-		a.ask(b, "UPDATE", "Route: "+a.routes[0]+", <"+a.target+";lr>")
+		update, _ := a.ask(b, "UPDATE", "Route: "+a.routes[0]+", <"+a.target+";lr>")
+		same(t, update.uri()+update.get("Route"), "sip:phone@"+b.addr.String())
 	}
-	a.target, b.phone = "sip:"+sibling.addr.String(), sibling // another hop of the same trunk may be named
-	a.ask(b, "BYE")
+	// A side may ask for any address of its own trunk, and no other.
+	for _, asked := range []*phone{lure, otherPort, r.pbx, sibling, worker} {
+		b.phone = r.carrier
+		b.ask(a, "UPDATE", asked.contact())
+		if asked == sibling || asked == worker {
+			b.phone = asked
+		}
+		a.ask(b, "INFO")
+	}
 	lure.quiet()
-}
-
-func TestAPeersReferNeedsLeave(t *testing.T) {
-	r := newRig(t).start()
-	a, b := r.connect()
-	a.ask(b, "REFER")
-	b.send(b.next("REFER"))
-	b.expect("403")
-	r.upstream.Policy.AllowRefer = true
-	r.reload()
-	b.ask(a, "REFER")
-}
-
-func TestB2BUAShowsNeitherSideTheOther(t *testing.T) {
-	r := newRig(t)
-	r.upstream.HideTopology = true
-	inner := []string{pbxHost, "10.1.1.", "pbx.example", "inner-call"}
-	outer := []string{carrierHost, "10.2.2.", "sbc.example"}
-	const sdp = "c=IN IP4 10.1.1.9\r\n"
-	sent := r.start().pbx.send(r.pbx.request("INVITE", afar,
-		r.pbx.via(), "Via: SIP/2.0/UDP 10.1.1.3;branch=z9hG4bKa", "Call-ID: inner-call-1",
-		"From: <sip:"+ours+"@pbx.example>;tag=10.1.1.3-a", "Record-Route: <sip:10.1.1.1;lr>", "Record-Route: <sip:10.1.1.2;lr>",
-		"P-Asserted-Identity: <sip:"+ours+"@10.1.1.3>", "Diversion: <sip:+12025550101@pbx.example>;reason=user-busy",
-		"X-Origin: "+pbxHost+".5060", "Alert-Info: <http://pbx.example/ring>", "X-Call: inner-call-1", "X-Kept: yes",
-	).withBody(sdp))
-	got := r.carrier.expect("INVITE")
-	lacks(t, got.head(), inner...)
-	holds(t, got, sdp, "X-Kept: yes", "Diversion: ")
-	same(t, len(got.all("Via")), 1)
-
-	routes := append([]string{"<sip:10.2.2.2;lr>", "<sip:10.2.2.1;lr>"}, got.all("Record-Route")...)
-	ok := r.carrier.answer(got, 200, append(named("Record-Route", routes),
-		"To: "+got.get("To")+";tag=10.2.2.3-b", "Contact: <sip:b@sbc.example>", `Warning: 399 sbc.example "x"`)...)
-	answer := r.pbx.expect("200")
-	lacks(t, answer, outer...)
-	same(t, answer.get("Via"), sent.get("Via"))
-	a, b := r.pbx.calling(sent, answer), r.carrier.called(got, ok)
-	same(t, [2]string(a.routes[:2]), [2]string{"<sip:10.1.1.2;lr>", "<sip:10.1.1.1;lr>"})
-	a.routes = a.routes[2:] // as those two would
-
-	ack, _ := a.ask(b, "ACK")
-	same(t, ack.uri(), "sip:b@sbc.example")
-	same(t, ack.get("Route"), "<sip:10.2.2.1;lr>, <sip:10.2.2.2;lr>")
-	lacks(t, ack, inner...)
-
-	r.restart()
-	reinvite, response := b.ask(a, "INVITE", "Contact: <sip:moved@10.2.2.7>")
-	same(t, reinvite.get("Route"), "<sip:10.1.1.1;lr>, <sip:10.1.1.2;lr>")
-	lacks(t, reinvite, outer...)
-	lacks(t, response, inner...)
-	a.target = bracketed(reinvite.get("Contact"))
-	bye, response := a.ask(b, "BYE")
-	same(t, bye.uri(), "sip:moved@10.2.2.7")
-	lacks(t, bye, inner...)
-	lacks(t, response, outer...)
-	same(t, r.event().Door, "b2bua")
 }

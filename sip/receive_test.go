@@ -5,6 +5,7 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -48,7 +49,7 @@ func TestRequestsThatAreAnsweredHere(t *testing.T) {
 	}
 	r.pbx.quiet()
 	r.carrier.quiet()
-	same(t, len(r.calls.values()), 0)
+	same(t, r.transactions.Len(), 0)
 }
 
 func TestCompactFoldedAndListedHeaders(t *testing.T) {
@@ -97,52 +98,63 @@ func TestRFC4475(t *testing.T) {
 	}
 }
 
-// FuzzIngress gives a gateway a message from each kind of trunk, and as what
-// follows in a call. Its socket is closed, so nothing leaves.
+// FuzzIngress gives a gateway a message from each kind of trunk: by itself, and
+// with the names of a call in place of its own. The socket is closed, so nothing leaves.
 func FuzzIngress(f *testing.F) {
 	const head = " SIP/2.0\r\nVia: SIP/2.0/UDP h;rport;branch=z9hG4bK1\r\nCall-ID: c\r\nFrom: \"[V]\" <sip:" + outsider + ";verstat=x@h>;tag=1\r\n"
 	const first = "INVITE sip:" + ours + "@h" + head + "To: <tel:" + ours + ">\r\nCSeq: 1 INVITE\r\nContact: <sip:a@h>\r\nRecord-Route: <sip:r;lr>\r\n"
 	f.Add(first + "Privacy: id\r\nP-Asserted-Identity: tel:1, <sip:2@h>\r\n" + identity(outsider, ours) + "\r\n\r\nbody")
 	f.Add(first + "Diversion: <sip:" + ours + "@h>\r\nHistory-Info: <sip:1@h?Reason=x>;index=1\r\nResource-Priority: ets.0\r\n\r\n")
-	f.Add("INVITE urn:service:sos" + head + "To: <urn:service:sos>\r\nCSeq: 1 INVITE\r\n\r\n")
-	f.Add("BYE sip:a@h" + head + "To: <sip:b@h>;tag=2\r\nCSeq: 2 BYE\r\nRoute: <sip:x@h;lr;r2=on>, <sip:h>\r\n\r\n")
-	f.Add("SIP/2.0 302 Moved\r\nVia: SIP/2.0/UDP h;branch=z9hG4bK-1;sg=x\r\nCall-ID: c\r\nf: <a:b>\r\nt: <a:b>\r\nCSeq: 1 INVITE\r\nm: <tel:1>;q=2\r\n\r\n")
+	f.Add("INVITE urn:service:sos" + head + "To: <urn:service:sos>\r\nCSeq: 4294967295 INVITE\r\nReplaces: c;to-tag=2;from-tag=1\r\n\r\n")
+	f.Add("REFER sip:a@h" + head + "To: <sip:b@h>;tag=2\r\nCSeq: 2 REFER\r\nRoute: <sip:a.AAAAAAAAx@h;lr;r2=on>, <sip:h>\r\nr: <sip:1@h?Replaces=c%3Bto-tag%3D2%3Bfrom-tag%3D1>\r\n\r\n")
+	f.Add("SIP/2.0 302 Moved\r\nVia: SIP/2.0/UDP h;branch=z9hG4bK1\r\nCall-ID: c\r\nf: <a:b>\r\nt: <a:b>\r\nCSeq: 1 INVITE\r\nm: <tel:1>;q=2\r\n\r\n")
+	f.Add("SIP/2.0 200 OK\r\nVia: SIP/2.0/UDP h;branch=z9hG4bK1\r\nCall-ID: c\r\nf: <a:b>\r\nt: <a:b>;tag=2\r\nCSeq: 1 INVITE\r\nRecord-Route: x\r\nx: 1\r\n\r\n")
 
 	r := &rig{key: "fuzz", settings: Settings{MaxCalls: 1 << 20, RingTime: time.Second}}
 	socket, listener, address := bindBoth(f, "127.0.0.1")
 	socket.Close()
 	listener.Close()
-	var sources []netip.AddrPort
+	var phones []*phone
 	for i, kind := range []policy.Kind{policy.Customer, policy.Peer, policy.Core} {
-		sources = append(sources, netip.AddrPortFrom(netip.AddrFrom4([4]byte{127, 0, 0, byte(2 + i)}), address.Port()))
-		trunk := r.trunk(string(kind), kind, &phone{transport: "udp", addr: sources[i]})
+		addr := netip.AddrPortFrom(netip.AddrFrom4([4]byte{127, 0, 0, byte(2 + i)}), address.Port())
+		phones = append(phones, &phone{transport: "udp", addr: addr, gateway: address})
+		trunk := r.trunk(string(kind), kind, phones[i])
 		trunk.HideTopology, trunk.Policy.Mark = kind == policy.Core, "[V]"
 	}
 	r.trunks[0].Policy.Numbers, r.route = []policy.Range{{First: 12025550100, Last: 12025550199}}, r.trunks[1:]
 	r.gate = make(chan struct{}) // and no URL is opened
+	var lastInvite atomic.Value
 	options := Options{Listeners: []Listener{{Transport: "udp", Address: address}}, Log: zerolog.Nop()}
-	s := must(listen(options, r.assemble(), timers{silence: time.Second, transaction: time.Millisecond, tick: time.Millisecond}))
-	f.Cleanup(s.Close)
-	s.listeners[0].socket.Close()
+	options.Mirror = func(_ string, source, _ netip.AddrPort, data []byte) {
+		if source == address && strings.Contains(string(data), "Subject: of the fuzzer") {
+			lastInvite.Store(packet(data))
+		}
+	}
+	r.Server = must(listen(options, r.assemble(), timers{silence: time.Second, tick: time.Second}))
+	f.Cleanup(r.Close)
+	r.transport.Close()
 
 	f.Fuzz(func(t *testing.T, data string) {
-		w := s.world.Load()
-		for i, source := range sources {
-			s.receive(&arrival{flow: flow{addr: source}}, []byte(data))
-			m, fault := message.Parse([]byte(data))
-			if fault != nil {
-				continue
-			}
-			// No fuzzer finds a good seal, so what lies behind one is called directly.
-			way := trail{dialog: dialog{hidden: i > 0, withheld: "5550177", sides: [2]side{
-				{trunk: w.trunks[0], flow: flow{addr: source}, shielded: true}, {trunk: w.trunks[1], flow: flow{addr: source}},
-			}}, requester: role(i % 2), uri: "sip:h"}
-			s.homeward(w, m, &way)
-			routeStrictly(m)
-			readContacts(m, true)
+		for _, p := range phones {
+			r.deliver(p, packet(data), 0)
+			sent := p.request("INVITE", ours, "Privacy: id", "Subject: of the fuzzer")
+			r.deliver(p, sent, 0)
+			got := lastInvite.Load().(packet)
+			r.deliver(phones[0], packet(data).with("Via: "+got.all("Via")[0], "CSeq: 1 INVITE"), 0)
+			r.deliver(phones[0], phones[0].response(got, 200), 0)
+			r.deliver(p, packet(data).with("Call-ID: "+sent.get("Call-ID"), "From: "+sent.get("From"), "To: <sip:b@h>;tag=callee"), 0)
+			r.deliver(phones[0], packet(data).with("Call-ID: "+got.get("Call-ID"), "To: "+got.get("From"), "From: <sip:b@h>;tag=callee"), 0)
 		}
-		same(t, s.Stats().Dropped["panic"], 0)
+		same(t, r.Stats().Dropped["panic"], 0)
 	})
+}
+
+func TestASenderThatRoutesStrictlyPlacesACall(t *testing.T) {
+	r := newRig(t).start()
+	invite := r.pbx.request("INVITE", afar, "Route: <sip:"+afar+"@elsewhere.test>")
+	r.pbx.send(invite.replace(afar+"@", ""))
+	got := r.carrier.expect("INVITE")
+	same(t, got.uri()+got.get("Route"), "sip:"+afar+"@"+r.carrier.addr.String())
 }
 
 func TestQueryTypeIsFoundAnywhereInFrom(t *testing.T) {

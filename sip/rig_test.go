@@ -3,6 +3,7 @@ package sip
 import (
 	"context"
 	"crypto/tls"
+	"fmt"
 	"log"
 	"net/netip"
 	"os"
@@ -16,6 +17,7 @@ import (
 	"github.com/stirgate/stirgate/certs"
 	"github.com/stirgate/stirgate/internal/lab"
 	"github.com/stirgate/stirgate/policy"
+	"github.com/stirgate/stirgate/sip/internal/transport"
 	"github.com/stirgate/stirgate/sti"
 )
 
@@ -42,6 +44,9 @@ func must[T any](value T, err error) T {
 
 func TestMain(m *testing.M) {
 	sipgo.SetTimers(100*time.Millisecond, 400*time.Millisecond, time.Second)
+	// sipgo's timers are the process's. These let a slow machine answer in time, and still let a test wait them out.
+	sipgo.Timer_B, sipgo.Timer_H = 8*time.Second, 8*time.Second
+	sipgo.Timer_D = 2 * time.Second
 	dir := must(os.MkdirTemp("", "sip"))
 	defer os.RemoveAll(dir)
 	pki = must(lab.Start(dir))
@@ -73,6 +78,7 @@ type rig struct {
 	key      string
 	gate     chan struct{} // if set, certificates cannot be had until it is closed
 	events   chan policy.Event
+	dialogs  chan DialogEvent
 }
 
 func newRig(t testing.TB) *rig { return newRigOver(t, "udp", "udp") }
@@ -81,11 +87,12 @@ func newRigOver(t testing.TB, pbx, carrier string) *rig {
 	t.Helper()
 	certificate := pki.Web("gateway.test").TLSCertificate()
 	r := &rig{
-		t: t, key: "the secret of the tests", events: make(chan policy.Event, 4096),
+		t: t, key: "the secret of the tests", events: make(chan policy.Event, 4096), dialogs: make(chan DialogEvent, 4096),
 		settings: Settings{MaxCalls: 1000, RingTime: time.Minute, Certificate: &certificate},
-		timers:   timers{silence: time.Minute, transaction: time.Minute, tick: 10 * time.Millisecond},
+		timers:   timers{silence: time.Minute, tick: 10 * time.Millisecond},
 	}
 	r.options = Options{Log: zerolog.Nop(), Events: func(event *policy.Event) { r.events <- *event }}
+	r.options.Dialogs = func(event *DialogEvent) { r.dialogs <- *event }
 	r.listenOn("udp", gatewayHost)
 	r.pbx, r.carrier = r.phone(pbxHost, pbx), r.phone(carrierHost, carrier)
 	r.office, r.upstream = r.trunk("office", policy.Customer, r.pbx), r.trunk("carrier", policy.Peer, r.carrier)
@@ -200,6 +207,17 @@ func (r *rig) reload() {
 		r.t.Fatal(err)
 	}
 	commit()
+}
+
+// deliver hands the gateway a datagram from a phone, as its first socket would.
+func (r *rig) deliver(from *phone, m packet, waited time.Duration) {
+	r.transport.Deliver(transport.Arrival{Source: transport.Flow{Addr: from.addr}, Waited: waited}, []byte(m))
+}
+
+// holds waits until the dialog table has so many dialogs.
+func (r *rig) holds(dialogs int) {
+	r.t.Helper()
+	eventually(r.t, fmt.Sprint("the table held ", dialogs, " dialogs"), func() bool { return r.Stats().Dialogs == dialogs })
 }
 
 func (r *rig) event() policy.Event {

@@ -4,16 +4,15 @@ import (
 	"context"
 	"fmt"
 	"net/netip"
-	"runtime"
 	"strings"
 	"sync/atomic"
 	"testing"
 	"time"
-	"weak"
 
 	"go.uber.org/goleak"
 
 	"github.com/stirgate/stirgate/policy"
+	"github.com/stirgate/stirgate/sip/internal/admission"
 )
 
 func TestOverloadShedsOnlyNewOrdinaryCalls(t *testing.T) {
@@ -39,7 +38,7 @@ func TestOverloadShedsOnlyNewOrdinaryCalls(t *testing.T) {
 func TestCallsPerSecond(t *testing.T) {
 	r := newRig(t)
 	r.office.CallsPerSecond = 1
-	r.start().world.Load().trunks[0].rate.SetLimit(1e-6) // however slow the test, no second passes
+	r.start().snapshot.Load().Trunks[0].Rate.SetLimit(1e-6) // however slow the test, no second passes
 	r.connect()
 	r.pbx.refused(r.pbx.invite(afar), "503")
 	same(t, r.Stats().Shed["rate"], 1)
@@ -51,7 +50,7 @@ func TestCallsPerSecond(t *testing.T) {
 func TestBacklogShedsOnlyNewOrdinaryCalls(t *testing.T) {
 	r := newRig(t).start()
 	a, b := r.connect()
-	late := func(m packet) { r.receive(&arrival{flow: flow{addr: r.pbx.addr}, waited: 2 * maxBacklog}, []byte(m)) }
+	late := func(m packet) { r.deliver(r.pbx, m, 2*admission.MaxBacklog) }
 	late(r.pbx.request("INVITE", afar))
 	r.pbx.expect("503")
 	same(t, r.Stats().Shed["backlog"], 1)
@@ -107,8 +106,8 @@ func TestReload(t *testing.T) {
 
 	r.trunks, r.route = r.trunks[:1], nil
 	r.reload()
-	a.send(a.next("BYE"))
-	a.expect("481")
+	a.ask(b, "UPDATE")
+	b.ask(a, "BYE")
 }
 
 func TestAPanicCostsOneCallOrMessage(t *testing.T) {
@@ -141,52 +140,26 @@ func TestAPanicCostsOneCallOrMessage(t *testing.T) {
 
 func TestNothingIsLeftBehind(t *testing.T) {
 	r := newRigOver(t, "udp", "tcp")
-	r.timers.silence, r.timers.transaction, r.settings.RingTime = 300*time.Millisecond, time.Second, 500*time.Millisecond
+	r.timers.silence, r.settings.RingTime = 300*time.Millisecond, 500*time.Millisecond
 	stranger := r.phone(spareHost, "udp")
-	r.start().connect() // opens the connection
+	a, b := r.start().connect() // opens the connection
 	before := goleak.IgnoreCurrent()
 
-	var calls []weak.Pointer[call]
-	dial := func() (sent, got packet) {
-		sent, got = r.dialOut()
-		for _, c := range r.calls.values() {
-			calls = append(calls, weak.Make(c))
-		}
-		return sent, got
-	}
-	sent, got := dial()
-	a, b := pickUp(r.pbx, r.carrier, sent, got)
-	a.ask(b, "BYE")
 	// From here on nobody does their part.
-	_, got = dial()
+	_, got := r.dialOut()
 	r.carrier.answer(got, 486)
 	r.carrier.expect("ACK")
-	dial()
-	_, got = dial()
+	r.dialOut()
+	_, got = r.dialOut()
 	r.carrier.answer(got, 180)
 	b.send(b.next("INVITE"))
 	a.send(a.next("UPDATE"))
+	a.send(a.next("BYE"))
 	a.invite(afar, "CSeq: bad")
 	stranger.invite(ours)
 
-	eventually(t, "the tables emptied", func() bool {
-		return len(r.calls.values())+len(r.branches.values())+len(r.bridges.values())+r.accepted.size()+r.refused.size() == 0
-	})
-	same(t, [2]int64{r.active.Load(), r.bridged.Load()}, [2]int64{})
-	eventually(t, "the calls were collected", func() bool {
-		runtime.GC()
-		for _, c := range calls {
-			if c.Value() != nil {
-				return false
-			}
-		}
-		return true
-	})
+	r.holds(0)
+	eventually(t, "the transactions ended", func() bool { return r.transactions.Len() == 0 })
+	same(t, [2]int{r.Stats().Calls, r.Stats().Dialogs}, [2]int{})
 	goleak.VerifyNone(t, before)
-}
-
-func (r *recent[V]) size() int {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	return len(r.young) + len(r.old)
 }

@@ -19,6 +19,9 @@ type Options struct {
 	// Events, if set, gets each finished decision, and must neither block nor keep it.
 	Events func(*policy.Event)
 
+	// Dialogs, if set, is told when each call is answered and when it ends, and must neither block nor keep the event.
+	Dialogs func(*DialogEvent)
+
 	// Mirror, if set, gets each message that comes or goes, and must neither block nor keep it.
 	Mirror func(transport string, source, destination netip.AddrPort, message []byte)
 

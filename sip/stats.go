@@ -1,10 +1,5 @@
 package sip
 
-import (
-	"runtime/debug"
-	"sync/atomic"
-)
-
 // Stats is a server's state, for metrics and people.
 type Stats struct {
 	Calls       int // being set up
@@ -22,60 +17,16 @@ type HopHealth struct {
 	Up         bool
 }
 
-type cause int
-
-const (
-	malformed cause = iota
-	unknownSource
-	badCredentials
-	badSeal
-	strayResponse
-	queueFull
-	sendFailed
-	panicked
-
-	shedCalls // this and the rest are reasons to shed
-	shedRate
-	shedBacklog
-	shedDraining
-	causes
-)
-
-var causeNames = [causes]string{
-	"malformed", "unknown-source", "bad-credentials", "bad-seal", "stray-response", "queue-full", "send-failed", "panic",
-	"calls", "rate", "backlog", "draining",
-}
-
-type counters [causes]atomic.Uint64
-
-func (c *counters) add(why cause) { c[why].Add(1) }
-
 // Stats returns the state now.
 func (s *Server) Stats() Stats {
 	stats := Stats{
-		Calls: int(s.active.Load()), Connections: s.streams.Count(), Draining: s.draining.Load(),
-		Dropped: map[string]uint64{}, Shed: map[string]uint64{},
+		Calls: s.transactions.Calls(), Dialogs: s.proxy.Dialogs.Len(), Connections: s.transport.Connections(), Draining: s.draining.Load(),
 	}
-	for why, name := range causeNames {
-		counts := stats.Dropped
-		if cause(why) >= shedCalls {
-			counts = stats.Shed
-		}
-		counts[name] = s.counters[why].Load()
-	}
-	for _, t := range s.world.Load().trunks {
-		for _, next := range t.next {
-			stats.Hops = append(stats.Hops, HopHealth{t.Policy.Name, next.String(), !s.hopDown(next)})
+	stats.Dropped, stats.Shed = s.monitor.Counts()
+	for _, t := range s.snapshot.Load().Trunks {
+		for i := range t.To {
+			stats.Hops = append(stats.Hops, HopHealth{t.Name(), t.To[i].String(), !s.locator.HopDown(&t.To[i])})
 		}
 	}
 	return stats
-}
-
-// survived logs a panic, which then costs only the message or call at hand.
-func (s *Server) survived(recovered any) bool {
-	if recovered != nil {
-		s.counters.add(panicked)
-		s.panics.Error().Interface("panic", recovered).Bytes("stack", debug.Stack()).Msg("a message was dropped after a panic")
-	}
-	return recovered != nil
 }

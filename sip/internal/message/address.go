@@ -17,6 +17,11 @@ func ParseAddress(value string) (Address, bool) { return parseAddress(value, fal
 // of its own, so those after a bare URI are the URI's (RFC 3325 §9.1).
 func ParseIdentity(value string) (Address, bool) { return parseAddress(value, true) }
 
+// ParseValue reads one value of a header that holds addresses.
+func ParseValue(kind Kind, value string) (Address, bool) {
+	return parseAddress(value, kind == AssertedIdentity || kind == PreferredIdentity)
+}
+
 func parseAddress(value string, bareIsWhole bool) (Address, bool) {
 	var a Address
 	value = trim(value)
@@ -70,6 +75,24 @@ func (a Address) String() string {
 		return "<" + a.URI + ">" + string(a.Params)
 	}
 	return a.Name + " <" + a.URI + ">" + string(a.Params)
+}
+
+// URIOf returns an address's URI without its headers, or nothing if it cannot be read.
+func URIOf(value string) string {
+	address, ok := ParseAddress(value)
+	if !ok {
+		return ""
+	}
+	uri, _, _ := strings.Cut(address.URI, "?")
+	return uri
+}
+
+// WithTag adds a tag, unless it is empty, to a From or To that has none.
+func WithTag(address, tag string) string {
+	if tag == "" {
+		return address
+	}
+	return address + ";tag=" + tag
 }
 
 // DisplayName returns the name without its quotes and escapes.

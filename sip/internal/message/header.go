@@ -25,6 +25,10 @@ const (
 	Date
 	Reason
 	RetryAfter
+	SessionExpires
+	SessionID
+	SubscriptionState
+	Replaces // and Join, which names a dialog in the same way
 
 	Identity
 	AssertedIdentity
@@ -41,10 +45,12 @@ const (
 	AttestationInfo
 	OriginationID
 	PriorityVerstat
-	OtherVerdict // what vendors use in place of the three above
-	Billing      // P-Charge-Info, P-Served-User and P-Charging-*
-	CallerInfo   // describes the caller without asserting anything
-	Opaque       // belongs to the body or to a challenge, and breaks if touched
+	OtherVerdict // any other with verstat, attestation or origination-id in its name
+	ChargingVector
+	Billing // P-Charge-Info, P-Served-User and the rest of P-Charging-*
+	CallInfo
+	CallerInfo // describes the caller without asserting anything
+	Opaque     // belongs to the body or to a challenge, and breaks if touched
 )
 
 var names = map[Kind]string{
@@ -55,16 +61,17 @@ var names = map[Kind]string{
 	PreferredIdentity: "P-Preferred-Identity", RemotePartyID: "Remote-Party-ID", Privacy: "Privacy",
 	Diversion: "Diversion", HistoryInfo: "History-Info", ReferTo: "Refer-To", ReferredBy: "Referred-By",
 	ResourcePriority: "Resource-Priority", Priority: "Priority", AttestationInfo: "Attestation-Info",
-	OriginationID: "Origination-Id", PriorityVerstat: "Priority-Verstat",
+	OriginationID: "Origination-Id", PriorityVerstat: "Priority-Verstat", CallInfo: "Call-Info",
+	ChargingVector: "P-Charging-Vector", SessionExpires: "Session-Expires", SessionID: "Session-ID",
+	SubscriptionState: "Subscription-State", Replaces: "Replaces",
 }
 
 var aliases = map[string]Kind{
 	"v": Via, "f": From, "t": To, "i": CallID, "l": ContentLength, "m": Contact, "y": Identity, "r": ReferTo, "b": ReferredBy,
+	"x": SessionExpires, "Join": Replaces,
 
-	"P-Attestation-Indicator": OtherVerdict, "P-Origination-Id": OtherVerdict,
-	"P-Attestation-Info": OtherVerdict, "X-Attestation-Info": OtherVerdict,
 	"P-Charge-Info": Billing, "P-Served-User": Billing,
-	"Call-Info": CallerInfo, "Reply-To": CallerInfo, "Organization": CallerInfo, "P-Access-Network-Info": CallerInfo,
+	"Reply-To": CallerInfo, "Organization": CallerInfo, "P-Access-Network-Info": CallerInfo,
 	"c": Opaque, "Content-Type": Opaque, "Content-ID": Opaque, "Content-Disposition": Opaque, "Geolocation": Opaque,
 	"Proxy-Authenticate": Opaque, "WWW-Authenticate": Opaque, "Authorization": Opaque, "RSeq": Opaque, "RAck": Opaque,
 }
@@ -85,7 +92,8 @@ var byLength, longNames = func() (table [32][]knownName, long [Opaque + 1]string
 	return table, long
 }()
 
-func kindOf(name string) Kind {
+// KindOf returns the kind of the header with that name.
+func KindOf(name string) Kind {
 	if name != "" && len(name) < len(byLength) {
 		for _, known := range byLength[len(name)] {
 			if known.name[0]|0x20 == name[0]|0x20 && (known.name == name || strings.EqualFold(known.name, name)) {
@@ -95,6 +103,9 @@ func kindOf(name string) Kind {
 	}
 	if name != "" && name[0]|0x20 == 'p' && HasPrefixFold(name, "P-Charging-") {
 		return Billing
+	}
+	if IndexFold(name, "verstat") >= 0 || IndexFold(name, "attestation") >= 0 || IndexFold(name, "origination-id") >= 0 {
+		return OtherVerdict
 	}
 	return Other
 }

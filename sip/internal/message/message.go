@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strconv"
 	"sync"
+
+	"github.com/emiago/sipgo/sip"
 )
 
 // MaxSize is the size of the largest message.
@@ -29,17 +31,19 @@ type Message struct {
 	FromTag, ToTag string
 	Top            ViaValue
 	Hops           int // Max-Forwards; -1 if there is none
+
+	received sip.Message // as sipgo's parser gave it
 }
 
 // Most messages are relayed and forgotten, so their memory goes round.
-var spares = sync.Pool{New: func() any { return &Message{Headers: make([]Header, 0, 20)} }}
+var pool = sync.Pool{New: func() any { return &Message{Headers: make([]Header, 0, 20)} }}
 
 // Clone returns a copy that can be edited by itself. The body is shared.
 func (m *Message) Clone() *Message {
-	clone := spares.Get().(*Message)
+	clone := pool.Get().(*Message)
 	headers := append(clone.Headers, m.Headers...)
 	*clone = *m
-	clone.Headers = headers
+	clone.Headers, clone.received = headers, nil
 	return clone
 }
 
@@ -57,7 +61,7 @@ func (m *Message) Release() {
 	if m != nil && cap(m.Headers) <= worthKeeping {
 		clear(m.Headers)
 		*m = Message{Headers: m.Headers[:0]}
-		spares.Put(m)
+		pool.Put(m)
 	}
 }
 
@@ -190,13 +194,19 @@ func (m *Message) Filter(kind Kind, keep func(value string) bool) {
 	}
 }
 
+// DeleteFunc removes the lines that unwanted reports.
+func (m *Message) DeleteFunc(unwanted func(Header) bool) {
+	m.Headers = slices.DeleteFunc(m.Headers, unwanted)
+}
+
 var echoed = Kinds(Via, From, To, CallID, CSeq)
 
 // Response begins the response to a request (RFC 3261 §8.2.6.2). The tag is
 // used if To has none.
 func (m *Message) Response(status int, phrase, tag string) *Message {
-	response := spares.Get().(*Message)
+	response := pool.Get().(*Message)
 	response.Status, response.Phrase = status, phrase
+	response.Sequence, response.SequenceMethod = m.Sequence, m.SequenceMethod
 	var seen Set
 	for _, header := range m.Headers {
 		if !echoed.Has(header.Kind) || seen.Has(header.Kind) && header.Kind != Via {
@@ -212,15 +222,22 @@ func (m *Message) Response(status int, phrase, tag string) *Message {
 
 // Companion returns the CANCEL or the ACK that goes with an INVITE as it was
 // sent (RFC 3261 §9.1, §17.1.1.3). Of an ACK, to is the response's To.
-func (m *Message) Companion(method, uri, to string) *Message {
-	request := &Message{Method: method, URI: uri, Headers: make([]Header, 0, 7)}
-	request.Add(Via, m.First(Via))
-	request.Add(MaxForwards, "70")
-	request.Add(From, m.Get(From))
-	request.Add(To, to)
-	request.Add(CallID, m.Get(CallID))
-	request.Add(CSeq, strconv.FormatUint(uint64(m.Sequence), 10)+" "+method)
+func (m *Message) Companion(method, to string) *Message {
+	request := NewRequest(method, m.URI, m.Get(CallID), m.Get(From), to, m.Sequence)
+	request.Push(Via, m.First(Via))
+	request.Set(Route, m.Lines(Route)...)
 	return request
+}
+
+// NewRequest returns a request that still lacks its Via.
+func NewRequest(method, uri, callID, from, to string, sequence uint32) *Message {
+	m := &Message{Method: method, URI: uri, CallID: callID, Sequence: sequence, SequenceMethod: method, Headers: make([]Header, 0, 8)}
+	m.Add(MaxForwards, "70")
+	m.Add(From, from)
+	m.Add(To, to)
+	m.Add(CallID, callID)
+	m.Add(CSeq, strconv.FormatUint(uint64(sequence), 10)+" "+method)
+	return m
 }
 
 // Size is at least the length of the message on the wire.

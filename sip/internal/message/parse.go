@@ -33,32 +33,38 @@ func Parse(data []byte) (*Message, *Fault) {
 	if end < 0 {
 		return nil, bad("No Start Line")
 	}
-	m := spares.Get().(*Message)
+	m := pool.Get().(*Message)
 	m.Hops = -1
 	fault := m.readStartLine(strings.TrimSuffix(string(data[:end]), "\r"))
 	if m.Method == "" && m.Status == 0 {
 		return nil, fault
 	}
-	headers, rest, ok := cutHeaders(data)
-	if !ok {
+	parsed, rest, ok := cutHeaders(data)
+	if ok {
+		m.received = parsed
+	} else {
 		// sipgo refuses some start lines that are valid, such as one with an unknown scheme.
-		headers, rest, ok = cutHeaders(slices.Concat([]byte(neutralStart), data[end+1:]))
+		parsed, rest, ok = cutHeaders(slices.Concat([]byte(neutralStart), data[end+1:]))
 	}
 	if !ok {
-		headers, rest, _ = cutHeaders(soundLines(data[end+1:]))
+		parsed, rest, _ = cutHeaders(soundLines(data[end+1:]))
 		fault = firstFault(fault, bad("Malformed Header Line"))
+	}
+	var headers []sip.Header
+	if parsed != nil {
+		headers = parsed.(interface{ Headers() []sip.Header }).Headers()
 	}
 	return m, firstFault(fault, m.take(headers, rest), m.readEssentials())
 }
 
 const neutralStart = "SIP/2.0 200 OK\r\n"
 
-func cutHeaders(data []byte) (headers []sip.Header, rest []byte, ok bool) {
+func cutHeaders(data []byte) (parsed sip.Message, rest []byte, ok bool) {
 	parsed, n, err := parser.ParseHeaders(data, false)
 	if err != nil {
 		return nil, nil, false
 	}
-	return parsed.(interface{ Headers() []sip.Header }).Headers(), data[n:], true
+	return parsed, data[n:], true
 }
 
 // soundLines keeps the header lines that can be read, so that a broken message
@@ -126,7 +132,7 @@ func (m *Message) take(headers []sip.Header, rest []byte) (fault *Fault) {
 	var seen Set
 	for _, header := range headers {
 		name, value := header.Name(), header.Value()
-		kind := kindOf(name)
+		kind := KindOf(name)
 		if name != kind.String() && !IsToken(name) || name == "" {
 			fault = firstFault(fault, bad("Malformed Header Name"))
 			continue
@@ -199,9 +205,9 @@ func (m *Message) readEssentials() *Fault {
 	switch {
 	case !viaOK:
 		return bad("Missing Or Malformed Via")
-	case !fromOK || !plainTag(m.FromTag):
+	case !fromOK || !plainTag(from.Params, m.FromTag):
 		return bad("Missing Or Malformed From")
-	case !toOK || !plainTag(m.ToTag):
+	case !toOK || !plainTag(to.Params, m.ToTag):
 		return bad("Missing Or Malformed To")
 	case m.CallID == "":
 		return bad("Missing Call-ID")
@@ -220,9 +226,15 @@ func (m *Message) readEssentials() *Fault {
 	return nil
 }
 
-// plainTag is false of a quoted tag that would become more than a tag when it
-// is written into another header. Real tags are not always tokens.
-func plainTag(tag string) bool { return tagBreakers.index(tag) < 0 }
+// plainTag is false of a second tag, which the next hop might prefer, and of a
+// quoted one that would become more than a tag when it is written into another
+// header. Real tags are not always tokens.
+func plainTag(params Params, tag string) bool {
+	if strings.Count(string(params), ";") > 1 && strings.Count(string(params.Only("tag")), ";") > 1 {
+		return false
+	}
+	return tagBreakers.index(tag) < 0
+}
 
 // PeekCallID finds the Call-ID without parsing, to choose who parses.
 func PeekCallID(data []byte) []byte {

@@ -1,11 +1,46 @@
 package message
 
-import "strings"
+import (
+	"net/url"
+	"strconv"
+	"strings"
+)
 
 // HasPrefixFold is strings.HasPrefix without regard to case.
 func HasPrefixFold(text, prefix string) bool {
 	return len(text) >= len(prefix) && (text[:len(prefix)] == prefix || strings.EqualFold(text[:len(prefix)], prefix))
 }
+
+// IndexFold finds a word, given in lower case and beginning with a letter, whatever its case in text.
+func IndexFold(text, word string) int {
+	for i := 0; i+len(word) <= len(text); i++ {
+		if text[i]|0x20 == word[0] && strings.EqualFold(text[i:i+len(word)], word) {
+			return i
+		}
+	}
+	return -1
+}
+
+// Unescape undoes each %XX, and leaves any other percent sign as it is.
+func Unescape(text string) string {
+	if strings.IndexByte(text, '%') < 0 {
+		return text
+	}
+	plain := make([]byte, 0, len(text))
+	for i := 0; i < len(text); i++ {
+		c := text[i]
+		if c == '%' && i+2 < len(text) {
+			if value, err := strconv.ParseUint(text[i+1:i+3], 16, 8); err == nil {
+				c, i = byte(value), i+2
+			}
+		}
+		plain = append(plain, c)
+	}
+	return string(plain)
+}
+
+// Escape writes text so that it can be the value of a URI's header (RFC 3261 §19.1.1).
+func Escape(text string) string { return strings.ReplaceAll(url.QueryEscape(text), "+", "%20") }
 
 // CutList cuts the first value off a comma-separated list. Commas in quotes
 // and in angle brackets separate nothing.

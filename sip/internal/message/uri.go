@@ -2,6 +2,7 @@ package message
 
 import (
 	"net/netip"
+	"slices"
 	"strconv"
 	"strings"
 )
@@ -53,6 +54,59 @@ func (u URI) String() string {
 		at = ""
 	}
 	return u.Scheme + ":" + u.User + string(u.UserParams) + at + u.Host + string(u.Params) + u.Headers
+}
+
+// AsSIP turns a tel URI into a sip one at host (RFC 3261 §19.1.6), and any other into an empty one.
+func (u URI) AsSIP(host string) URI {
+	if !u.Is("tel") {
+		return URI{Scheme: "sip", Host: host}
+	}
+	return URI{Scheme: "sip", User: u.User, UserParams: u.UserParams, Host: host, Params: ";user=phone"}
+}
+
+// WithNumber puts a number into a URI's user part, or makes a URI for it at host.
+func WithNumber(uri, number, host string) string {
+	if HasPrefixFold(number, "urn:") {
+		return number
+	}
+	u, global := ParseURI(uri), number[0] == '+'
+	if u.User == number && !u.UserParams.Has("phone-context") {
+		return uri
+	}
+	if !u.IsSIP() && (!u.Is("tel") || !global) {
+		u = u.AsSIP(host)
+	}
+	u.User, u.UserParams = number, u.UserParams.Without("phone-context")
+	if global && u.IsSIP() && !u.Params.Has("user") {
+		u.Params += ";user=phone"
+	}
+	return u.String()
+}
+
+// KeepHeaders returns the URI with those of its headers that keep accepts. Keep gets them as written.
+func (u URI) KeepHeaders(keep func(name, value string) bool) URI {
+	if u.Headers == "" {
+		return u
+	}
+	kept := slices.DeleteFunc(strings.Split(u.Headers[1:], "&"), func(header string) bool {
+		name, value, _ := strings.Cut(header, "=")
+		return !keep(name, value)
+	})
+	if u.Headers = ""; len(kept) > 0 {
+		u.Headers = "?" + strings.Join(kept, "&")
+	}
+	return u
+}
+
+// HostPort writes a host as a URI does, with its port unless that is 0.
+func HostPort(host string, port uint16) string {
+	if strings.IndexByte(host, ':') >= 0 {
+		host = "[" + host + "]"
+	}
+	if port == 0 {
+		return host
+	}
+	return host + ":" + strconv.Itoa(int(port))
 }
 
 // SplitHost cuts a host from its port, which is 0 if there is none. An IPv6

@@ -35,6 +35,8 @@ func ParseVia(value string) (ViaValue, bool) {
 	return via, ok
 }
 
+func (v ViaValue) String() string { return v.head + string(v.Params) }
+
 // Stamp writes a request's real source into its top Via, over anything that
 // the sender put there (RFC 3261 §18.2.1, RFC 3581 §4). It returns the port
 // that the sender listens on, and whether responses go to the source port instead.
@@ -59,6 +61,6 @@ func (m *Message) Stamp(source netip.AddrPort, defaultPort uint16) (port uint16,
 		b = append(append(b, ", "...), rest...)
 	}
 	header.Value = string(b)
-	// A sender that does not know its own address is behind NAT, and its Via port leads nowhere.
-	return port, rport || claimed != source.Addr() && (claimed.IsValid() || via.Port == 0)
+	// A sender that gives another address for its own is behind NAT, and its Via port leads nowhere.
+	return port, rport || claimed.IsValid() && claimed != source.Addr()
 }

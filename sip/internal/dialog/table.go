@@ -1,0 +1,207 @@
+package dialog
+
+import (
+	"hash/maphash"
+	"math/rand/v2"
+	"sync"
+	"sync/atomic"
+	"time"
+)
+
+const shards = 16
+
+// Cause is why a dialog ended.
+type Cause string
+
+// The causes.
+const (
+	ByCaller   Cause = "caller"  // its BYE, or its 481 to a refresh
+	ByCallee   Cause = "callee"  // likewise
+	Expired    Cause = "expired" // by session timer, or after a day of silence
+	Unanswered Cause = "probe"   // a side did not answer OPTIONS
+	NeverSetUp Cause = ""        // the INVITE failed, or another fork answered
+)
+
+// CauseBy returns the cause for a side that hung up.
+func CauseBy(role Role) Cause { return [...]Cause{ByCaller, ByCallee}[role] }
+
+// Hooks are told of a dialog under its lock, and must not block.
+type Hooks struct {
+	Answered func(d *Dialog, at time.Time)
+	// Ended is for a dialog that was answered. Of a recovered one, that time is unknown and zero.
+	Ended func(d *Dialog, answered, at time.Time, cause Cause)
+	// Removed is for every dialog, once nothing more can cross.
+	Removed func(d *Dialog)
+	// Probe is to ask an idle side whether it still has the call.
+	Probe func(side *Side)
+}
+
+// Table holds each dialog until its call ends or it expires. Methods that take
+// a dialog need its lock held.
+type Table struct {
+	hooks   Hooks
+	epoch   uint32
+	seed    maphash.Seed
+	started time.Time
+	count   atomic.Int64
+	shards  [shards]struct {
+		sync.Mutex
+		sides map[uint64]*Side
+	}
+	recovery recovery
+}
+
+// NewTable returns an empty Table.
+func NewTable(hooks Hooks) *Table {
+	t := &Table{hooks: hooks, epoch: rand.Uint32() | 1, seed: maphash.MakeSeed(), started: time.Now()}
+	for i := range t.shards {
+		t.shards[i].sides = map[uint64]*Side{}
+	}
+	t.recovery.held = map[uint64]*Dialog{}
+	return t
+}
+
+// Len returns the number of dialogs, with those whose INVITE has no response yet.
+func (t *Table) Len() int { return int(t.count.Load()) }
+
+// New returns the dialog of an INVITE that is about to be written.
+func (t *Table) New() *Dialog {
+	return (&Dialog{id: rand.Uint64() >> (64 - 8*idBytes), born: time.Now().Unix(), epoch: t.epoch}).link()
+}
+
+// Open counts a dialog, which must later be removed.
+func (t *Table) Open(d *Dialog) {
+	if !d.counted {
+		d.counted = true
+		t.count.Add(1)
+	}
+}
+
+func (t *Table) key(callID, localTag, remoteTag string) uint64 {
+	return maphash.Comparable(t.seed, [...]string{callID, localTag, remoteTag})
+}
+
+func (t *Table) keyOf(side *Side) uint64 {
+	local, remote := side.Tags()
+	return t.key(side.CallID, local, remote)
+}
+
+// Enter makes an early dialog of one whose tags are now known.
+func (t *Table) Enter(d *Dialog) {
+	t.Open(d)
+	d.State, d.indexed = Early, true
+	for i := range d.Sides {
+		side := &d.Sides[i]
+		key := t.keyOf(side)
+		shard := &t.shards[key%shards]
+		shard.Lock()
+		side.next, shard.sides[key] = shard.sides[key], side
+		shard.Unlock()
+	}
+}
+
+// Find appends the sides that know a dialog by this Call-ID, with local as
+// their own tag. A spiral, or two ends with the same tag, give several.
+func (t *Table) Find(found []*Side, callID, localTag, remoteTag string) []*Side {
+	key := t.key(callID, localTag, remoteTag)
+	shard := &t.shards[key%shards]
+	shard.Lock()
+	defer shard.Unlock()
+	for side := shard.sides[key]; side != nil; side = side.next {
+		if local, remote := side.Tags(); side.CallID == callID && local == localTag && remote == remoteTag {
+			found = append(found, side)
+		}
+	}
+	return found
+}
+
+func (t *Table) unindex(side *Side) {
+	key := t.keyOf(side)
+	shard := &t.shards[key%shards]
+	shard.Lock()
+	defer shard.Unlock()
+	first := shard.sides[key]
+	for link := &first; *link != nil; link = &(*link).next {
+		if *link == side {
+			*link = side.next
+			break
+		}
+	}
+	if shard.sides[key] = first; first == nil {
+		delete(shard.sides, key)
+	}
+}
+
+// Confirm takes the 2xx that answers the call. The session interval may be 0.
+func (t *Table) Confirm(d *Dialog, session time.Duration) {
+	d.State, d.answered = Confirmed, time.Now()
+	t.Heard(&d.Sides[Caller])
+	t.Heard(&d.Sides[Callee])
+	t.Refresh(d, session)
+	t.hooks.Answered(d, d.answered)
+}
+
+// End takes the end of the call. What is under way may still cross for a while.
+func (t *Table) End(d *Dialog, cause Cause, linger time.Duration) {
+	if d.State < Terminating {
+		t.end(d, cause)
+		d.expires = t.now() + linger
+		t.schedule(d)
+	}
+}
+
+func (t *Table) end(d *Dialog, cause Cause) {
+	if d.State == Confirmed {
+		t.hooks.Ended(d, d.answered, time.Now(), cause)
+	}
+	// A dialog that only expired may still have a live call, whose BYE must cross.
+	if expired := cause == Expired || cause == Unanswered; expired || d.Recovered {
+		t.recovery.remember(d, expired)
+	}
+	d.State = Terminating
+}
+
+// Remove ends a dialog, if it has not ended, and lets nothing more cross.
+func (t *Table) Remove(d *Dialog, cause Cause) {
+	if d.State == Terminated {
+		return
+	}
+	if d.State != Terminating {
+		t.end(d, cause)
+	}
+	if d.State = Terminated; d.timer != nil {
+		d.timer.Stop()
+	}
+	if d.indexed {
+		t.unindex(&d.Sides[Caller])
+		t.unindex(&d.Sides[Callee])
+	}
+	if d.Recovered {
+		t.recovery.release(d)
+	}
+	if d.counted {
+		t.count.Add(-1)
+	}
+	t.hooks.Removed(d)
+}
+
+// Close stops every dialog's timer. The calls go on, and another process can recover them.
+func (t *Table) Close() {
+	var all []*Dialog
+	for i := range t.shards {
+		t.shards[i].Lock()
+		for _, side := range t.shards[i].sides {
+			for ; side != nil; side = side.next {
+				all = append(all, side.dialog)
+			}
+		}
+		t.shards[i].Unlock()
+	}
+	for _, d := range all {
+		d.Lock()
+		if d.State = Terminated; d.timer != nil {
+			d.timer.Stop()
+		}
+		d.Unlock()
+	}
+}

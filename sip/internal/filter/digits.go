@@ -1,0 +1,77 @@
+package filter
+
+import (
+	"iter"
+	"strings"
+)
+
+const (
+	shortestNumber = 7
+	shortestHexID  = 12
+	punctuation    = "-. ()"
+)
+
+var withoutPunctuation = strings.NewReplacer("-", "", ".", "", " ", "", "(", "", ")", "")
+
+// Shows reports whether text holds the digits, however they are punctuated or escaped.
+func Shows(text, digits string) bool {
+	return digits != "" && strings.Contains(withoutPunctuation.Replace(plain(text)), digits)
+}
+
+// numbersIn yields each run of digits that is long enough for a telephone number, without its punctuation.
+func numbersIn(text string) iter.Seq[string] {
+	return func(yield func(string) bool) {
+		var run []byte
+		for rest := plain(text) + ";"; rest != ""; rest = rest[1:] {
+			if length := hexIDLength(rest); length > 0 {
+				rest = rest[length-1:]
+			} else if isDigit(rest[0]) {
+				run = append(run, rest[0])
+				continue
+			} else if strings.IndexByte(punctuation, rest[0]) >= 0 {
+				continue
+			}
+			if len(run) >= shortestNumber && !yield(string(run)) {
+				return
+			}
+			run = run[:0]
+		}
+	}
+}
+
+func holdsNumber(text string) bool {
+	for range numbersIn(text) {
+		return true
+	}
+	return false
+}
+
+// hexIDLength is the length of the random hexadecimal identifier that text begins
+// with, or 0. Its digits are no number. A number with a letter or two beside it is one.
+func hexIDLength(text string) int {
+	const longest, fewestLetters = 64, 3
+	length, letters := 0, 0
+	for ; length < min(len(text), longest); length++ {
+		if c := text[length] | 0x20; c >= 'a' && c <= 'f' {
+			letters++
+		} else if !isDigit(text[length]) {
+			break
+		}
+	}
+	if length < shortestHexID || letters < fewestLetters {
+		return 0
+	}
+	return length
+}
+
+func isDigit(c byte) bool { return c >= '0' && c <= '9' }
+
+// showsOtherNumber reports whether a display name holds a number that is not the caller's, in any national form.
+func showsOtherNumber(name, caller string) bool {
+	for number := range numbersIn(name) {
+		if !strings.HasSuffix(caller, strings.TrimLeft(number, "0")) && !strings.HasSuffix(number, caller) {
+			return true
+		}
+	}
+	return false
+}

@@ -1,0 +1,114 @@
+package proxy
+
+import (
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/stirgate/stirgate/sip/internal/filter"
+	"github.com/stirgate/stirgate/sip/internal/message"
+	"github.com/stirgate/stirgate/sip/internal/transport"
+)
+
+// largeMessage is the size from which RFC 3261 §18.1.1 wants a stream.
+const largeMessage = 1300
+
+// failure is the response to send if nothing better comes.
+type failure struct {
+	response *message.Message
+	refusal  bool // a trunk turned the call down, which says more than a failover does
+}
+
+// tryNextHop sends the attempt's INVITE to the next of its trunk's addresses.
+func (c *call) tryNextHop() {
+	a := c.attempt
+	if len(a.hops) == 0 { // DNS has none
+		c.failOver(c.response(503, "Service Unavailable"))
+		return
+	}
+	next := a.hops[0]
+	b, invite := c.newBranch(next)
+	if a.to.LargeOverTCP && next.Protocol == transport.UDP && !a.triedTCP && invite.Size() > largeMessage {
+		a.triedTCP, next.Protocol = true, transport.TCP
+		next.Listener = c.proxy.Transport.ListenerFor(a.to.Listener, transport.TCP, next.Addr.Addr()).Index
+		b, invite = c.newBranch(next)
+	} else {
+		a.hops, a.triedTCP = a.hops[1:], false
+	}
+	a.event.After = filter.PartyHeaders(invite)
+	if !next.Fits(invite.Size()) {
+		c.failOver(c.response(513, "Message Too Large"))
+		return
+	}
+	c.branch = b
+	b.start(invite)
+}
+
+// mayFailOver reports whether there is anywhere else to try.
+func (c *call) mayFailOver() bool { return len(c.attempt.hops) > 0 || c.decision.MayFailOver() }
+
+// failOver moves on from an address that gave a status in failover_on, an error or nothing.
+func (c *call) failOver(response *message.Message) {
+	if c.cancelled {
+		c.refuse(487, "Request Terminated")
+		return
+	}
+	if !c.best.refusal {
+		c.best = failure{response: response.Keep()}
+	}
+	if len(c.attempt.hops) > 0 {
+		c.tryNextHop()
+		return
+	}
+	c.endAttempt(response.Status)
+	c.advance()
+}
+
+// refused takes a trunk's last word on a number, ready for the caller. Only another Contact of a 3xx is left to try.
+func (c *call) refused(response *message.Message) {
+	if response.Status >= 600 || c.cancelled { // RFC 3261 §16.7: a 6xx ends the search
+		c.finish(response)
+		return
+	}
+	c.decision.Answered()
+	c.best = failure{response: response.Keep(), refusal: true}
+	c.endAttempt(response.Status)
+	c.advance()
+}
+
+// redirected takes a 3xx as it came from the branch.
+func (c *call) redirected(b *branch, m *message.Message) {
+	if c.cancelled {
+		c.refuse(487, "Request Terminated")
+		return
+	}
+	if relay := c.decision.Redirect(filter.ReadContacts(m, c.attempt.Trunk)); relay {
+		b.forks.translateFailure(m)
+		c.finish(m)
+		return
+	}
+	if !c.best.refusal {
+		c.best = failure{}
+	}
+	c.endAttempt(m.Status)
+	c.advance()
+}
+
+// replace503 turns a 503 into 500. RFC 3261 §16.7: passed on, it would say
+// that the gateway itself can take no calls.
+func replace503(m *message.Message) {
+	if m.Status == 503 {
+		m.Status, m.Phrase = 500, "Server Internal Error"
+		m.Remove(message.Kinds(message.RetryAfter))
+	}
+}
+
+// seconds reads the number that Retry-After and Session-Expires begin with, or gives 0.
+func seconds(value string) time.Duration {
+	digits := value[:len(value)-len(strings.TrimLeft(value, "0123456789"))]
+	if digits == "" {
+		return 0
+	}
+	n, _ := strconv.ParseUint(digits, 10, 31) // too large a number gives the largest
+	return time.Duration(n) * time.Second
+}

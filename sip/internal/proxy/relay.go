@@ -1,0 +1,161 @@
+package proxy
+
+import (
+	"slices"
+	"time"
+
+	"github.com/stirgate/stirgate/sip/internal/dialog"
+	"github.com/stirgate/stirgate/sip/internal/message"
+	"github.com/stirgate/stirgate/sip/internal/transaction"
+	"github.com/stirgate/stirgate/sip/internal/transport"
+	"github.com/stirgate/stirgate/sip/internal/trunk"
+)
+
+// relay is one request within a dialog, between its two transactions. The dialog's lock guards it.
+type relay struct {
+	proxy     *Proxy
+	from      *dialog.Side
+	responses responsePath
+	request   *message.Message // as it left; nil after the final response
+	flow      transport.Flow
+	server    *transaction.Server
+	client    *transaction.Client
+	timerC    *time.Timer
+	triedTo   bool // the trunk's to was tried, after the side could not be reached
+}
+
+func (p *Proxy) startRelay(s *trunk.Snapshot, r *transaction.Request, from *dialog.Side, id transaction.ID, m *message.Message) {
+	d, to := from.Dialog(), from.Other()
+	x := &relay{proxy: p, from: from, responses: responsePathOf(r.Message), request: m, flow: to.Next}
+	x.responses.requester = from.Role()
+	if x.server = p.Transactions.Serve(r, from.Trunk.Path(r.In.Back), x); x.server == nil {
+		return
+	}
+	d.Pending++
+	from.Sequence = r.Sequence
+	switch r.Method {
+	case "INVITE":
+		from.InviteSequence = r.Sequence
+		x.server.Trying(r.Message)
+		x.timerC = time.AfterFunc(s.TimerC, func() { x.run(func() { x.client.Cancel(nil) }) })
+	case "BYE":
+		p.Dialogs.End(d, dialog.CauseBy(from.Role()), 2*transaction.Timeout())
+	case "REFER":
+		from.Subscribed = true
+	case "NOTIFY":
+		to.Subscribed = to.Subscribed && !message.HasPrefixFold(r.Get(message.SubscriptionState), "terminated")
+	}
+	if x.flow.Protocol.Reliable() {
+		m.Body = slices.Clone(m.Body) // it may be sent again, by another way
+	}
+	x.client = p.Transactions.Send(id, m, to.Trunk.Path(x.flow), x)
+}
+
+func (x *relay) run(step func()) {
+	d := x.from.Dialog()
+	d.Lock()
+	defer d.Unlock()
+	defer func() { x.proxy.Monitor.Recovered(recover()) }()
+	step()
+}
+
+// Accepts reports whether a response is from the side that was asked.
+func (x *relay) Accepts(in *transport.Arrival) (accepted bool) {
+	s := x.proxy.Snapshot()
+	x.run(func() { accepted = x.proxy.Admission.SentBy(s, in, s.Current(x.from.Other().Trunk), &x.flow) })
+	return accepted
+}
+
+// Response relays a response to the requester.
+func (x *relay) Response(m *message.Message) {
+	if m.Status == 100 {
+		return
+	}
+	x.run(func() {
+		p, s, responder := x.proxy, x.proxy.Snapshot(), x.from.Other()
+		first := x.request != nil
+		if p.Dialogs.Heard(responder); first && m.Status/100 == 2 && isTargetRefresh(m.SequenceMethod) && fitsDialog(m) {
+			p.refreshTarget(s, responder, m)
+		}
+		if first && m.Status >= 200 {
+			x.updateDialog(m)
+		}
+		p.translateResponse(s, m, responder, &x.responses, "")
+		m.Remove(message.Kinds(message.RecordRoute))
+		if first {
+			x.respond(m)
+		} else { // a repeated 2xx
+			path := x.from.Trunk.Path(x.from.Flow)
+			p.Transport.Write(&path, m)
+		}
+	})
+}
+
+// updateDialog takes what a final response means for the dialog.
+func (x *relay) updateDialog(m *message.Message) {
+	dialogs, d := x.proxy.Dialogs, x.from.Dialog()
+	switch refresh := m.SequenceMethod == "INVITE" || m.SequenceMethod == "UPDATE"; {
+	case refresh && m.Status < 300:
+		dialogs.Refresh(d, seconds(m.Get(message.SessionExpires)))
+	case refresh && m.Status == 481 && d.State == dialog.Confirmed: // RFC 3261 §12.2.1.2
+		dialogs.End(d, dialog.CauseBy(x.from.Role().Other()), 2*transaction.Timeout())
+	case m.SequenceMethod == "REFER" && m.Status >= 300:
+		x.from.Subscribed = false
+	}
+}
+
+func (x *relay) respond(m *message.Message) {
+	replace503(m)
+	if x.server.Respond(m); m.Status < 200 {
+		return
+	}
+	d, method := x.from.Dialog(), x.request.Method
+	if d.Pending, x.request = d.Pending-1, nil; x.timerC != nil {
+		x.timerC.Stop()
+	}
+	// A challenged BYE comes again, and a transfer's last NOTIFY may follow the BYE (RFC 5057 §2.1).
+	over := (method == "BYE" || method == "NOTIFY") && m.Status != 401 && m.Status != 407
+	if over && d.State == dialog.Terminating && !x.from.Subscribed && !x.from.Other().Subscribed {
+		x.proxy.Dialogs.Remove(d, dialog.NeverSetUp)
+	}
+}
+
+// Failed answers a request that got no final response, unless its trunk's next hop is still to be tried.
+func (x *relay) Failed(status int) {
+	x.run(func() {
+		if x.request == nil || status == 503 && x.tryTo() {
+			return
+		}
+		m := x.request.Response(status, failurePhrases[status], "")
+		x.proxy.translateResponse(x.proxy.Snapshot(), m, x.from.Other(), &x.responses, "")
+		x.respond(m)
+	})
+}
+
+// tryTo sends the request to the trunk's first next hop, when the side's own
+// connection has closed and cannot be dialled. It never goes from TLS to less.
+func (x *relay) tryTo() bool {
+	p, to := x.proxy, x.from.Other()
+	if x.triedTo || !x.flow.Accepted() {
+		return false
+	}
+	for _, next := range p.Locator.Known(to.Trunk) {
+		if (x.flow.Protocol != transport.TLS || next.Protocol == transport.TLS) && next.Fits(x.request.Size()) {
+			id := transaction.NewID()
+			x.triedTo, x.flow, to.Next = true, next.Flow, next.Flow
+			x.request.Pop(message.Via)
+			x.request.Push(message.Via, p.Transport.Local(&x.flow).Via(x.flow.Protocol, id.Branch("")))
+			x.client = p.Transactions.Send(id, x.request, to.Trunk.Path(x.flow), x)
+			return true
+		}
+	}
+	return false
+}
+
+// Cancel passes the CANCEL of a re-INVITE on.
+func (x *relay) Cancel(cancel *message.Message) {
+	x.run(func() { x.client.Cancel(x.proxy.cancelReasons(cancel, x.from)) })
+}
+
+// Abort is only for initial INVITEs.
+func (*relay) Abort() {}
