@@ -1,7 +1,7 @@
 version: "2"
 
 run:
-  build-tags: [interop]
+  build-tags: [interop, compat]
   timeout: 20m
 
 formatters:
@@ -70,6 +70,128 @@ linters:
             - github.com/stirgate/stirgate/sti
           deny:
             - {pkg: github.com/stirgate/stirgate, desc: "sip imports only policy and the numbers and reasons of sti"}
+        # The layers of sip, the lowest first. Each imports only those before it, and none imports sip itself.
+        sip-monitor:
+          list-mode: lax
+          files: ["${config-path}/sip/internal/monitor/**"]
+          allow:
+            - github.com/stirgate/stirgate/sip/internal/monitor
+          deny:
+            - {pkg: github.com/stirgate/stirgate/sip, desc: "monitor imports only the layers below it"}
+        sip-message:
+          list-mode: lax
+          files: ["${config-path}/sip/internal/message/**"]
+          allow:
+            - github.com/stirgate/stirgate/sip/internal/message
+          deny:
+            - {pkg: github.com/stirgate/stirgate/sip, desc: "message imports only the layers below it"}
+        sip-transport:
+          list-mode: lax
+          files: ["${config-path}/sip/internal/transport/**"]
+          allow:
+            - github.com/stirgate/stirgate/sip/internal/monitor
+            - github.com/stirgate/stirgate/sip/internal/message
+            - github.com/stirgate/stirgate/sip/internal/transport
+          deny:
+            - {pkg: github.com/stirgate/stirgate/sip, desc: "transport imports only the layers below it"}
+        sip-transaction:
+          list-mode: lax
+          files: ["${config-path}/sip/internal/transaction/**"]
+          allow:
+            - github.com/stirgate/stirgate/sip/internal/monitor
+            - github.com/stirgate/stirgate/sip/internal/message
+            - github.com/stirgate/stirgate/sip/internal/transport
+            - github.com/stirgate/stirgate/sip/internal/transaction
+          deny:
+            - {pkg: github.com/stirgate/stirgate/sip, desc: "transaction imports only the layers below it"}
+        sip-trunk:
+          list-mode: lax
+          files: ["${config-path}/sip/internal/trunk/**"]
+          allow:
+            - github.com/stirgate/stirgate/sip/internal/monitor
+            - github.com/stirgate/stirgate/sip/internal/message
+            - github.com/stirgate/stirgate/sip/internal/transport
+            - github.com/stirgate/stirgate/sip/internal/transaction
+            - github.com/stirgate/stirgate/sip/internal/trunk
+          deny:
+            - {pkg: github.com/stirgate/stirgate/sip, desc: "trunk imports only the layers below it"}
+        sip-filter:
+          list-mode: lax
+          files: ["${config-path}/sip/internal/filter/**"]
+          allow:
+            - github.com/stirgate/stirgate/sip/internal/message
+            - github.com/stirgate/stirgate/sip/internal/filter
+          deny:
+            - {pkg: github.com/stirgate/stirgate/sip, desc: "filter imports only the layers below it"}
+        sip-topology:
+          list-mode: lax
+          files: ["${config-path}/sip/internal/topology/**"]
+          allow:
+            - github.com/stirgate/stirgate/sip/internal/message
+            - github.com/stirgate/stirgate/sip/internal/topology
+          deny:
+            - {pkg: github.com/stirgate/stirgate/sip, desc: "topology imports only the layers below it"}
+        sip-dialog:
+          list-mode: lax
+          files: ["${config-path}/sip/internal/dialog/**"]
+          allow:
+            - github.com/stirgate/stirgate/sip/internal/monitor
+            - github.com/stirgate/stirgate/sip/internal/message
+            - github.com/stirgate/stirgate/sip/internal/transport
+            - github.com/stirgate/stirgate/sip/internal/transaction
+            - github.com/stirgate/stirgate/sip/internal/trunk
+            - github.com/stirgate/stirgate/sip/internal/filter
+            - github.com/stirgate/stirgate/sip/internal/topology
+            - github.com/stirgate/stirgate/sip/internal/dialog
+          deny:
+            - {pkg: github.com/stirgate/stirgate/sip, desc: "dialog imports only the layers below it"}
+        sip-admission:
+          list-mode: lax
+          files: ["${config-path}/sip/internal/admission/**"]
+          allow:
+            - github.com/stirgate/stirgate/sip/internal/monitor
+            - github.com/stirgate/stirgate/sip/internal/message
+            - github.com/stirgate/stirgate/sip/internal/transport
+            - github.com/stirgate/stirgate/sip/internal/transaction
+            - github.com/stirgate/stirgate/sip/internal/trunk
+            - github.com/stirgate/stirgate/sip/internal/filter
+            - github.com/stirgate/stirgate/sip/internal/topology
+            - github.com/stirgate/stirgate/sip/internal/dialog
+            - github.com/stirgate/stirgate/sip/internal/admission
+          deny:
+            - {pkg: github.com/stirgate/stirgate/sip, desc: "admission imports only the layers below it"}
+        sip-proxy:
+          list-mode: lax
+          files: ["${config-path}/sip/internal/proxy/**"]
+          allow:
+            - github.com/stirgate/stirgate/sip/internal/monitor
+            - github.com/stirgate/stirgate/sip/internal/message
+            - github.com/stirgate/stirgate/sip/internal/transport
+            - github.com/stirgate/stirgate/sip/internal/transaction
+            - github.com/stirgate/stirgate/sip/internal/trunk
+            - github.com/stirgate/stirgate/sip/internal/filter
+            - github.com/stirgate/stirgate/sip/internal/topology
+            - github.com/stirgate/stirgate/sip/internal/dialog
+            - github.com/stirgate/stirgate/sip/internal/admission
+            - github.com/stirgate/stirgate/sip/internal/proxy
+          deny:
+            - {pkg: github.com/stirgate/stirgate/sip, desc: "proxy imports only the layers below it"}
+        sip-redirect:
+          list-mode: lax
+          files: ["${config-path}/sip/internal/redirect/**"]
+          allow:
+            - github.com/stirgate/stirgate/sip/internal/monitor
+            - github.com/stirgate/stirgate/sip/internal/message
+            - github.com/stirgate/stirgate/sip/internal/transport
+            - github.com/stirgate/stirgate/sip/internal/transaction
+            - github.com/stirgate/stirgate/sip/internal/trunk
+            - github.com/stirgate/stirgate/sip/internal/filter
+            - github.com/stirgate/stirgate/sip/internal/topology
+            - github.com/stirgate/stirgate/sip/internal/dialog
+            - github.com/stirgate/stirgate/sip/internal/admission
+            - github.com/stirgate/stirgate/sip/internal/redirect
+          deny:
+            - {pkg: github.com/stirgate/stirgate/sip, desc: "redirect imports only the layers below it"}
         # config is a leaf.
         config:
           list-mode: lax
@@ -86,12 +208,12 @@ linters:
           deny:
             - {pkg: github.com/stirgate/stirgate/config, desc: "only cmd and internal/gateway read the settings"}
             - {pkg: gopkg.in/yaml.v3, desc: "only config reads YAML"}
-        # The SIP stack stays behind the sip package.
+        # The SIP stack stays behind two layers of the sip package.
         sipgo:
           list-mode: lax
-          files: ["$all", "!${config-path}/sip/**", "!$test"]
+          files: ["$all", "!${config-path}/sip/internal/message/**", "!${config-path}/sip/internal/transaction/**", "!$test"]
           deny:
-            - {pkg: github.com/emiago/sipgo, desc: "only sip uses sipgo"}
+            - {pkg: github.com/emiago/sipgo, desc: "only the message and transaction layers use sipgo"}
         # jwx v2 is unmaintained, so one file holds every use of it.
         jwx:
           list-mode: lax

@@ -5,10 +5,12 @@ FUZZTIME ?= 20s
 LINT_VERSION := v2.15.0
 # Built into .tools, so that the linter's dependencies stay out of go.mod.
 GOLANGCI_LINT ?= .tools/$(LINT_VERSION)/golangci-lint
+APIDIFF_VERSION := v0.0.0-20260811152304-ee035b5b010f
+APIDIFF ?= .tools/$(APIDIFF_VERSION)/apidiff
 BUILD = CGO_ENABLED=0 go build -trimpath -ldflags '-s -w -X main.version=$(VERSION)'
 SHELL_SCRIPTS = $(shell grep -rlIE '^\#!.*[/ ](ba)?sh$$' .ci scripts packaging)
 
-.PHONY: help build demo setup test lint fuzz interop bench dist dist-check clean
+.PHONY: help build demo setup test lint fuzz interop compat bench dist dist-check clean
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "  %-11s %s\n", $$1, $$2}' Makefile
@@ -31,13 +33,16 @@ test: ## Run the tests with the race detector, installing what they drive
 
 lint: $(GOLANGCI_LINT) ## Run gofmt, go vet, shellcheck and golangci-lint
 	@scripts/setup lint
-	@unformatted=$$(gofmt -l .) && test -z "$$unformatted" || { echo "Run gofmt -w on:" $$unformatted; exit 1; }
-	go vet -tags interop ./...
+	@unformatted=$$(gofmt -l $$(ls -d */)) && test -z "$$unformatted" || { echo "Run gofmt -w on:" $$unformatted; exit 1; }
+	go vet -tags interop,compat ./...
 	@if command -v shellcheck >/dev/null; then set -x; shellcheck $(SHELL_SCRIPTS); fi
 	$(GOLANGCI_LINT) run
 
 .tools/%/golangci-lint:
 	GOBIN='$(CURDIR)/$(@D)' go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$*
+
+.tools/%/apidiff:
+	GOBIN='$(CURDIR)/$(@D)' go install golang.org/x/exp/cmd/apidiff@$*
 
 fuzz: ## Run each fuzz target for FUZZTIME (20s)
 	scripts/fuzz $(FUZZTIME)
@@ -46,9 +51,13 @@ interop: ## Exchange calls with Kamailio and secsipidx
 	@scripts/setup test
 	go test -tags interop -timeout 30m ./test/interop/
 
-bench: build ## Measure calls a second and CPU a call
+compat: $(APIDIFF) ## Hold the exported names, live calls and stored data against the last release
+	scripts/apidiff $(APIDIFF)
+	STIRGATE_RELEASE=$$(scripts/release)/bin/stirgate go test -count=1 -tags compat ./test/compat/
+
+bench: build ## Measure calls a second and CPU a call, beside Kamailio and the last release
 	@scripts/setup test
-	go run ./scripts/bench
+	go run ./scripts/bench -release "$$(scripts/release)/bin/stirgate"
 
 dist: ## Build static Linux binaries and .deb packages into dist/
 	rm -rf dist

@@ -39,7 +39,7 @@ func TestBadFlagsAreNamed(t *testing.T) {
 		"race":                         `"race" is not one mode`,
 		"soak scale":                   `"soak scale" is not one mode`,
 		"-cases sign,div":              `"div" is not one of [sign verify chain]`,
-		"-servers opensips":            "[relay kamailio stirgate]",
+		"-servers opensips":            "[relay kamailio release stirgate]",
 		"scale -rate 0":                "-rate",
 		"-rate 10000 -duration 1m":     "at most 300000 calls",
 		"-duration 1ms":                "at least 1s",

@@ -17,6 +17,7 @@ import (
 	"os"
 	"os/signal"
 	"runtime"
+	"slices"
 	"strings"
 	"syscall"
 	"time"
@@ -31,7 +32,7 @@ const (
 
 const usage = `Usage: go run ./scripts/bench [flags] [mode]
 
-  compare   cost per call and highest rate of each server (the default; about five minutes)
+  compare   cost per call and highest rate of each server (the default; about ten minutes)
   cores     stirgate's highest rate on one core and on all, from one peer address
   scale     stirgate's cost per call with ten times the trunks, numbers and certificates
   overload  stirgate at half, twice and again half its capacity
@@ -56,14 +57,14 @@ var modes = map[string]mode{
 
 // bench is one run of the harness.
 type bench struct {
-	mode                      mode
-	cases                     []callCase
-	servers                   []server
-	rate, trials, capacity    int
-	duration, trial, soakTime time.Duration
-	stirgate                  string
-	workers                   int
-	stock, keep               bool
+	mode                           mode
+	cases                          []callCase
+	servers                        []server
+	rate, rounds, trials, capacity int
+	duration, trial, soakTime      time.Duration
+	stirgate, release              string
+	workers                        int
+	stock, keep                    bool
 
 	dir           string
 	out, progress io.Writer
@@ -95,7 +96,9 @@ func parseFlags(arguments []string, progress io.Writer) (*bench, error) {
 		flags.PrintDefaults()
 	}
 	caseNames := flags.String("cases", "", "any of sign,verify,chain (default: by mode)")
-	serverNames := flags.String("servers", "relay,kamailio,stirgate", "the servers to compare")
+	serverNames := flags.String("servers", "relay,kamailio,release,stirgate", "the servers to compare; release needs -release")
+	flags.StringVar(&b.release, "release", "", "the binary of an earlier stirgate, to measure beside this one")
+	flags.IntVar(&b.rounds, "rounds", 3, "compare: how often each server's cost is measured, in turn with the others")
 	flags.IntVar(&b.rate, "rate", 1000, "calls a second at which cost is measured")
 	flags.DurationVar(&b.duration, "duration", 10*time.Second, "of each measurement; memory settles only after 32s")
 	flags.IntVar(&b.trials, "trials", 5, "runs spent finding each highest rate; 0 skips the search")
@@ -125,6 +128,7 @@ func parseFlags(arguments []string, progress io.Writer) (*bench, error) {
 	var badCase, badServer error
 	b.cases, badCase = choose("-cases", *caseNames, callCases)
 	b.servers, badServer = choose("-servers", *serverNames, servers)
+	b.servers = slices.DeleteFunc(b.servers, func(s server) bool { return s.name == release.name && b.release == "" })
 	return b, errors.Join(badCase, badServer, b.checkBounds())
 }
 
@@ -154,8 +158,8 @@ func (b *bench) checkBounds() error {
 		return fmt.Errorf("-rate times -duration must be at most %d calls; soak runs for longer", maxLoad)
 	case b.soakTime > maxSoak:
 		return fmt.Errorf("-soak must be at most %v", maxSoak)
-	case b.trials < 0 || b.workers < 1:
-		return errors.New("-trials must be at least 0, and -kamailio-workers at least 1")
+	case b.trials < 0 || b.workers < 1 || b.rounds < 1:
+		return errors.New("-trials must be at least 0, and -rounds and -kamailio-workers at least 1")
 	}
 	return nil
 }

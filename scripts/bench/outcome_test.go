@@ -54,3 +54,15 @@ func TestTheSearchSaysWhatSetTheLimit(t *testing.T) {
 		}
 	}
 }
+
+func TestARatioIsTakenWithinEachRound(t *testing.T) {
+	costing := func(micros ...time.Duration) (r rounds) {
+		for _, cpu := range micros {
+			r = append(r, outcome{completed: 1, cpu: cpu * time.Microsecond})
+		}
+		return r
+	}
+	if got := costing(90, 100, 240).against(costing(100, 200, 400)); got != "0.60 (0.50 to 0.90)" {
+		t.Errorf("got %s", got)
+	}
+}

@@ -24,8 +24,9 @@ func (s server) String() string { return s.name }
 var (
 	direct   = server{name: "none"}
 	kamailio = server{name: "kamailio", stirs: true, start: startKamailio}
-	stirgate = server{name: "stirgate", stirs: true, start: startStirgate}
-	servers  = []server{{name: "relay", start: startRelay}, kamailio, stirgate}
+	stirgate = server{name: "stirgate", stirs: true, start: func(r *rig) (*process, error) { return r.startStirgate(r.bench.stirgate) }}
+	release  = server{name: "release", stirs: true, start: func(r *rig) (*process, error) { return r.startStirgate(r.bench.release) }}
+	servers  = []server{{name: "relay", start: startRelay}, kamailio, release, stirgate}
 )
 
 // startKamailio hands secsipid its key and the one certificate ready to use: in
@@ -54,11 +55,11 @@ type customer struct {
 	Numbers []string
 }
 
-func startStirgate(r *rig) (*process, error) {
+func (r *rig) startStirgate(binary string) (*process, error) {
 	if err := r.configureStirgate(); err != nil {
 		return nil, err
 	}
-	return start(r.dir, "stirgate", r.environment, r.bench.stirgate, "run", "--config", "stirgate.yaml")
+	return start(r.dir, "stirgate", r.environment, binary, "run", "--config", "stirgate.yaml")
 }
 
 func (r *rig) configureStirgate() error {

@@ -106,7 +106,7 @@ func TestKeyRotationDropsNoCall(t *testing.T) {
 	answered(t, callee, len(g.Log("call")), passed)
 }
 
-func TestSecretRotationKeepsOldSealsGood(t *testing.T) {
+func TestSecretRotationKeepsOldTokensGood(t *testing.T) {
 	t.Parallel()
 	for _, hide := range []string{"false", "true"} {
 		l, old, next := harness.NewLab(t), strings.Repeat("o", 32)+"\n", strings.Repeat("n", 32)+"\n"
@@ -124,10 +124,12 @@ func TestSecretRotationKeepsOldSealsGood(t *testing.T) {
 			token := l.Connect(pbx.Dial(caller, target), carrier).Get("Identity")
 			equal(t, "origid", sti.Parse(token).OrigID, sti.Parse(in.Invite.Get("Identity")).OrigID)
 		}
+		g.Stop()
+		g.Start() // so that only their tokens know the calls
 		must(t, first.HangUp(l.Context()))
 		l.File("secret", next)
 		equal(t, "refusal", g.Reload(), "")
-		equal(t, "a seal of a removed key is refused", second.HangUp(l.Context()) != nil, true)
+		equal(t, "a token under a removed key is refused", second.HangUp(l.Context()) != nil, true)
 	}
 }
 

@@ -60,7 +60,13 @@ func (g *Gateway) Configure(yaml string) {
 // Start runs the gateway, and waits until it serves. It may be started again once it has ended.
 func (g *Gateway) Start() *Gateway {
 	g.lab.t.Helper()
-	g.Process = g.lab.Spawn(g.name, Binary(g.lab.t), "run", "--config", g.Config)
+	return g.StartBinary(Binary(g.lab.t))
+}
+
+// StartBinary is Start with another version of stirgate.
+func (g *Gateway) StartBinary(path string) *Gateway {
+	g.lab.t.Helper()
+	g.Process = g.lab.Spawn(g.name, path, "run", "--config", g.Config)
 	g.AwaitOutput("serving")
 	return g
 }

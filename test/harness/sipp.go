@@ -19,7 +19,7 @@ type SIPp struct {
 }
 
 // Caller runs a scenario from the address with that name, towards remote.
-// A scenario is a path, or the name of one in testdata/sipp.
+// A scenario is a path, the name of a file in testdata/sipp, or one of SIPp's own, such as uac.
 func (l *Lab) Caller(name, remote, scenario string, args ...string) *SIPp {
 	l.t.Helper()
 	return l.sipp(name, scenario, slices.Concat(args, []string{remote}))
@@ -40,7 +40,10 @@ func (l *Lab) Callee(name, scenario string, args ...string) *SIPp {
 func (l *Lab) sipp(name, scenario string, args []string) *SIPp {
 	l.t.Helper()
 	program := testenv.Need(l.t, "sipp")
-	if !filepath.IsAbs(scenario) {
+	option := "-sf"
+	if filepath.Ext(scenario) == "" && !filepath.IsAbs(scenario) {
+		option = "-sn"
+	} else if !filepath.IsAbs(scenario) {
 		scenario = Path("testdata", "sipp", scenario)
 	}
 	dir, err := os.MkdirTemp(l.Dir, name+"-")
@@ -48,7 +51,7 @@ func (l *Lab) sipp(name, scenario string, args []string) *SIPp {
 	s := &SIPp{MessageFile: filepath.Join(dir, "messages"), logFile: filepath.Join(dir, "log")}
 	errorFile := filepath.Join(dir, "errors")
 	s.Process = l.Spawn(name, program, append([]string{
-		"-sf", scenario, "-nostdin", "-i", "127.0.0.1", "-p", l.Port(name),
+		option, scenario, "-nostdin", "-i", "127.0.0.1", "-p", l.Port(name),
 		"-mi", "127.0.0.1", "-mp", strconv.Itoa(FreePort(l.t)), "-ci", "127.0.0.1", "-cp", strconv.Itoa(FreePort(l.t)),
 		"-trace_msg", "-message_file", s.MessageFile, "-trace_logs", "-log_file", s.logFile, "-trace_err", "-error_file", errorFile,
 	}, args...)...)
