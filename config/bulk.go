@@ -99,9 +99,9 @@ func readJSONEntry(item tree.Value, list numberlist.List) (r Range, trunk string
 	return Range(read), trunk, ok
 }
 
-// ReadRange reads one number or range as a numbers_file does, in the node's dial plan.
+// ReadRange reads one number or range as the file does, in the node's dial plan.
 func (s *Settings) ReadRange(text string) (Range, error) {
-	r, err := s.besideFile(Place{}).plan(s.Country).Listed(text)
+	r, err := s.besideFile(Place{}).plan(s.Country).Range(text)
 	if err != nil {
 		return Range{}, fmt.Errorf("%.100q %w", text, err)
 	}

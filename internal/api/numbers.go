@@ -4,8 +4,11 @@ import (
 	"cmp"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"net/http"
 	"slices"
+	"strconv"
+	"strings"
 
 	"github.com/stirgate/stirgate/internal/directory"
 )
@@ -15,12 +18,9 @@ func (s *Server) listNumbers(r *request) (any, error) {
 	if trunk != "" && !d.has(trunk) && d.Stored.Numbers.Count(trunk) == 0 {
 		return nil, noTrunk(trunk)
 	}
-	var after directory.Range
-	if text := r.query.Get("after"); text != "" {
-		var err error
-		if after, err = s.gateway.ReadRange(text); err != nil {
-			return nil, err
-		}
+	after, err := readCursor(r.query.Get("after"))
+	if err != nil {
+		return nil, err
 	}
 	entries := append(d.File.Numbers.Page(trunk, after, r.limit+1), d.Stored.Numbers.Page(trunk, after, r.limit+1)...)
 	slices.SortStableFunc(entries, func(a, b directory.Entry) int { return a.Compare(b.Range) })
@@ -32,6 +32,18 @@ func (s *Server) listNumbers(r *request) (any, error) {
 		page.Numbers = append(page.Numbers, d.describe(e.Range, e))
 	}
 	return page, nil
+}
+
+// readCursor needs no dial plan, so it reads every entry back, another country's service numbers too.
+func readCursor(text string) (after directory.Range, err error) {
+	first, last, _ := strings.Cut(strings.ReplaceAll(cmp.Or(text, "0"), "+", ""), "..")
+	if after.First, err = strconv.ParseUint(first, 10, 63); err == nil {
+		after.Last, err = strconv.ParseUint(cmp.Or(last, first), 10, 63)
+	}
+	if err != nil {
+		return after, Refuse(http.StatusBadRequest, "after: %.100q is not the next of a page", text)
+	}
+	return after, nil
 }
 
 func (d Directory) describe(asked directory.Range, e directory.Entry) Number {
@@ -113,7 +125,7 @@ func (s *Server) deleteNumber(r *request) (any, error) {
 			return change, err
 		}
 		if wider := directory.Narrowest(d.File.Numbers, planned.After, asked, nil); wider.Trunk != "" {
-			outcome.Warnings = append(outcome.Warnings, asked.String()+" now falls to trunk \""+wider.Trunk+"\", by its entry "+wider.String())
+			outcome.Warnings = append(outcome.Warnings, fmt.Sprintf("%s now falls to trunk %q, by its entry %s", asked, wider.Trunk, wider.Range))
 		}
 		return directory.Change{Numbers: planned.Edits}, nil
 	})

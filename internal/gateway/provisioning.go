@@ -74,22 +74,24 @@ func (p provisioning) ReadTrunk(name string, keys []byte) (*api.TrunkInput, erro
 	if compiled.fault != "" {
 		return nil, api.RefuseFor(http.StatusBadRequest, []api.Fault{{Message: compiled.fault}})
 	}
-	if conflict := s.conflictWith(compiled); conflict != "" {
+	if conflict := p.conflictWith(s, compiled); conflict != "" {
 		return nil, api.RefuseFor(http.StatusConflict, []api.Fault{{Message: conflict}})
 	}
 	return input, nil
 }
 
 // conflictWith says why a trunk cannot stand beside those of other names.
-func (s *snapshot) conflictWith(t *storedTrunk) string {
+func (p provisioning) conflictWith(s *snapshot, t *storedTrunk) string {
 	others := slices.DeleteFunc(slices.Clone(s.all), func(other *config.Trunk) bool { return other.Name == t.Name })
 	if conflict := config.Conflicts(append(others, t.settings))[t.Name]; conflict != "" {
 		return conflict
 	}
-	if s.served[t.Name] != nil { // package sip has only names to compare
+	if s.served[t.Name] != nil { // what remains to compare is the hash of a new name
 		return ""
 	}
-	if err := s.checkSIP(slices.Concat(s.sipTrunks, []sip.Trunk{t.sip})); err != nil {
+	settings := s.sipSettings()
+	settings.Trunks = slices.Concat(settings.Trunks, []sip.Trunk{t.sip})
+	if _, err := p.edge.Prepare(settings); err != nil {
 		return oneLine(err)
 	}
 	return ""

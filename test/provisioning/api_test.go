@@ -156,6 +156,26 @@ func TestListsAndPages(t *testing.T) {
 	n.api(200, "GET numbers/+13035550000/history", "", `"ended_by":"API from 127.0.0.1","origin":"database","trunk":"shop"`)
 }
 
+func TestPagesGoOnAfterAnyEntry(t *testing.T) {
+	n := startNode(t, site+"  london: {kind: peer, country: GB, numbers: [999, +442000000000..+442999999999, +447700900000]}")
+	n.api(200, "GET numbers?trunk=london&limit=1", "", `"next":"999"`)
+	n.api(200, "GET numbers?trunk=london&limit=1&after=999", "", `"next":"+442000000000..+442999999999"`)
+	n.api(200, "GET numbers?trunk=london&after=+442000000000..+442999999999", "", `[{"number":"+447700900000"`)
+}
+
+// The names of these two have the same hash in package sip.
+func TestTrunkThatSIPCannotTellFromAnotherIsRefused(t *testing.T) {
+	n := startNode(t, site)
+	n.api(201, "PUT trunks/c17439", `{"kind": "peer"}`)
+	n.api(201, "PUT trunks/shop", n.shopKeys(`, "numbers": ["+13035550101"]`))
+	n.api(409, "PUT trunks/c24164", `{"kind": "peer"}`, "c17439")
+	n.Stop()
+	n.configure(site + "  c24164: {kind: peer}")
+	n.Start()
+	equal(t, n.Metric("stirgate_trunks_not_served"), 1)
+	equal(t, n.attestation(n.shop, "+13035550101"), "A")
+}
+
 func TestServerHasEveryOperationOfTheDocument(t *testing.T) {
 	n := startNode(t, site)
 	for template, item := range document().Paths.Map() {

@@ -127,3 +127,20 @@ func report(b *testing.B, name string, runs int, step func(i int)) {
 	b.ReportMetric(times[runs/2], "ms-"+name+"-p50")
 	b.ReportMetric(times[runs*99/100], "ms-"+name+"-p99")
 }
+
+// BenchmarkFollow measures from a write on one node until another has the change. Each write
+// comes just after the follower has asked, which is the worst time.
+func BenchmarkFollow(b *testing.B) {
+	shared, l := site+"database: "+testenv.StartPostgres(b).URL, harness.NewLab(b)
+	writer, follower := newNode(b, l, "a", shared), newNode(b, l, "b", shared)
+	writer.Start()
+	follower.Start()
+	report(b, "follow", 100, func(i int) {
+		writer.write("PUT numbers/"+nthNumber(i), `{"trunk": "office"}`)
+		follower.Await("the change", func() bool {
+			response, _ := follower.send("GET numbers/"+nthNumber(i), "")
+			return response.StatusCode == 200
+		})
+	})
+	b.ReportMetric(0, "ns/op")
+}
