@@ -1,11 +1,14 @@
 package config
 
 import (
+	"bytes"
 	"encoding/json"
 	"fmt"
+	"io"
 	"maps"
 	"slices"
 
+	"github.com/stirgate/stirgate/config/internal/textfile"
 	"github.com/stirgate/stirgate/config/internal/tree"
 )
 
@@ -44,6 +47,7 @@ func (s *Settings) ReadTrunk(name string, text []byte, secrets string, place Pla
 	if _, err := parseName(name); err != nil {
 		l.report(place.Line, fmt.Sprintf("trunks: %.100q %v", name, err))
 	}
+	text, _ = io.ReadAll(textfile.Decode(bytes.NewReader(text))) // memory cannot fail
 	root, ok := tree.ParseJSON(text, place.Line, l.report)
 	if ok && !root.IsMapping() {
 		l.report(place.Line, `a trunk is a JSON object, such as {"kind": "customer"}`)

@@ -79,6 +79,8 @@ func TestSecretsAreKeptApartAndKeptWhenLeftOut(t *testing.T) {
 		`{"auth":{"username":"u"},"kind":"peer","treatment":{"analytics":{"url":"https://a.example.com"}}}`, `{"auth.password":"p/😀","treatment.analytics.token":"t"}`,
 	})
 	equal(t, read(first.Keys, first.Secrets), first)
+	utf16 := "\xFF\xFE" + strings.Join(strings.Split(first.Keys, ""), "\x00") + "\x00" // as PowerShell saves it
+	equal(t, read(utf16, first.Secrets), first)
 	cleared := read(`{"kind": "peer", "treatment": {"analytics": {"url": "https://a.example.com", "token": null}}}`, first.Secrets)
 	equal(t, read(cleared.Keys, cleared.Secrets).Treatment.Analytics.Token, Secret{})
 	if strings.Contains(cleared.Secrets, "password") {
@@ -89,7 +91,7 @@ func TestSecretsAreKeptApartAndKeptWhenLeftOut(t *testing.T) {
 func TestBulkNumbers(t *testing.T) {
 	s := mustLoad(t, completed(besideOthers))
 	for _, test := range []struct{ owner, data, want string }{
-		{"", "\uFEFF" + `[{"number": 2025550100, "trunk": "a"}, {"trunk": "b", "number": "020 7946 0000"}]`, "+12025550100 a +442079460000 b <nil>"},
+		{"", "\uFEFF" + `[{"number": 2025550100, "trunk": "a"}, {"trunk": "Ｂ", "number": "020 7946 0000"}]`, "+12025550100 a +442079460000 b <nil>"},
 		{"a", `["+12025550100..+12025550109", {"number": "2025550110"}]`, "+12025550100..+12025550109 a +12025550110 a <nil>"},
 		{"a", "number\n2025550100", "+12025550100 a <nil>"},
 		{"a", `[{"number": "2025550100", "trunk": "b"}]`, `list:1: trunk: "b" is another trunk than "a"`},

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"os"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -21,6 +22,9 @@ if the gateway refused, and then the earlier settings stay in force.`,
 	}
 	r := newRemote(command)
 	return r.writingVerb(command, func([]string) error {
+		if err := r.expectSameFile(); err != nil {
+			return err
+		}
 		var result api.Reloaded
 		if err := r.call(http.MethodPost, "reload", nil, &result); err != nil {
 			return fmt.Errorf("not reloaded:\n%w", err)
@@ -30,6 +34,20 @@ if the gateway refused, and then the earlier settings stay in force.`,
 			r.warn(result.Warnings)
 		})
 	})
+}
+
+// expectSameFile keeps a copy of the file, which has the same state_dir, from passing for reloaded.
+func (r *remote) expectSameFile() error {
+	var status api.Status
+	if r.url != "" || r.client.Call(r.command.Context(), http.MethodGet, "status", nil, nil, &status) != nil {
+		return nil
+	}
+	ours, ourErr := os.Stat(r.config)
+	theirs, theirErr := os.Stat(status.Config) // in a container, the path may mean nothing here
+	if ourErr == nil && theirErr == nil && !os.SameFile(ours, theirs) {
+		return fmt.Errorf("not reloaded: the gateway runs %s, not %s; put your file in its place", status.Config, r.config)
+	}
+	return nil
 }
 
 func writeReloaded(w io.Writer, r *api.Reloaded) {

@@ -80,11 +80,24 @@ func (v *verification) dryRun(ctx context.Context) error {
 	if len(reports) == 0 {
 		return misuse("--number is neither --from nor --to; leave it out")
 	}
-	if err := v.write(reports[0]); err != nil {
+	if err := v.writeDecision(reports[0]); err != nil {
 		return err
 	}
 	if reports[0].Trunk.Status != 0 {
 		return errReported
 	}
 	return nil
+}
+
+// writeDecision leaves out the part of the text that is about tokens, since the call has none.
+func (v *verification) writeDecision(report *explain.Report) error {
+	if v.json {
+		return report.WriteJSON(v.out)
+	}
+	var text strings.Builder
+	if err := report.WriteText(&text); err != nil {
+		return err
+	}
+	_, err := io.WriteString(v.out, text.String()[strings.Index(text.String(), "\nFrom trunk ")+1:])
+	return err
 }

@@ -59,6 +59,9 @@ func TestReloadSaysWhatChanged(t *testing.T) {
 		return strings.Contains(history, `"trunk":"office"`) && strings.Contains(history, `at a reload by control socket`) && strings.Contains(history, `"trunk":"new"`)
 	})
 
+	output, code := l.Stirgate("reload", "--config", l.File("copy.yaml", "state_dir: edge-state"))
+	contains(t, fmt.Sprint(output, "exit ", code), "the gateway runs "+n.Config, "exit 1")
+
 	n.configure(site + "  new: {knd: core}")
 	n.verb(1, "reload", "not reloaded", `did you mean "kind"?`)
 	n.verb(0, "status", "The latest reload was refused")

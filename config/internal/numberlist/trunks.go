@@ -50,7 +50,7 @@ func (t *Trunks) find(cell string) string {
 
 // Resolve returns the trunk that a text names, in any case, and its plan.
 func (t *Trunks) Resolve(text string) (string, Plan, error) {
-	name := t.find(text)
+	name := t.find(clean(text))
 	if name == "" {
 		return "", Plan{}, fmt.Errorf("is not a trunk; %s", tree.Suggest(text, t.names))
 	}
