@@ -76,7 +76,7 @@ func (c *Certificate) readScope() error {
 		if len(scope.SPCs) > 0 {
 			c.spc = scope.SPCs[0]
 		}
-		c.scope, c.delegate, above = scope, above != nil && scope.HasNumbers(), scope
+		c.scope, c.delegate, above = scope, above != nil, scope
 	}
 	return nil
 }

@@ -46,7 +46,7 @@ func TestProfileFaultsAreWarningsUnlessStrict(t *testing.T) {
 	inBed(t, func(b *bed) {
 		b.start()
 		odd := b.Publish(lab.Issue(lab.Profile{Name: "Acme", SPC: "12a", Serial: 7, Issuer: b.CA, CRL: b.CRLURL, Edit: func(c *x509.Certificate) {
-			c.KeyUsage, c.BasicConstraintsValid, c.Policies, c.DNSNames = x509.KeyUsageKeyAgreement, false, nil, []string{"a.example"}
+			c.KeyUsage, c.BasicConstraintsValid, c.Policies, c.DNSNames = x509.KeyUsageKeyAgreement|x509.KeyUsageDigitalSignature, false, nil, []string{"a.example"}
 		}}))
 		b.expect(odd, nil)
 		warnings := must(b.store.Fetch(b.t.Context(), odd.URL)).Warnings()
@@ -76,10 +76,8 @@ func TestDelegateCertificates(t *testing.T) {
 		if !c.Delegate() || c.SPC() != "1234" || !c.Covers("12025550160") || c.Covers("12025550161") || len(c.Path()) != 5 {
 			b.t.Errorf("delegate %v, SPC %q, numbers %v", c.Delegate(), c.SPC(), c.Numbers())
 		}
-		for _, notDelegate := range []*lab.Credential{issue(b.CA, false, "", "12025550100"), issue(provider, false, "1234")} {
-			if b.expect(notDelegate, nil).Delegate() {
-				b.t.Errorf("%v passes as a delegate", notDelegate.Cert.Subject)
-			}
+		if b.expect(issue(b.CA, false, "", "12025550100"), nil).Delegate() || !b.expect(issue(provider, false, "1234"), nil).Delegate() {
+			b.t.Error("a delegate is a certificate below a CA with a TNAuthList, whether or not it holds numbers")
 		}
 		b.expect(issue(reseller, false, "", "12025550199..12025550200"), certs.ErrUntrusted, "12025550199..12025550200")
 		b.expect(issue(plainCA, false, "", "13125550100"), certs.ErrUntrusted, "13125550100")

@@ -45,7 +45,7 @@ func (c *Certificate) PublicKey() *ecdsa.PublicKey { return c.key }
 func (c *Certificate) SPC() string { return c.spc }
 
 // Delegate reports whether this is a delegate certificate (RFC 9060): one that
-// holds numbers and was issued under a CA with a TNAuthList.
+// was issued under a CA with a TNAuthList.
 func (c *Certificate) Delegate() bool { return c.delegate }
 
 // Covers reports whether the certificate may sign for a canonical number. One
@@ -67,6 +67,14 @@ func (c *Certificate) CheckClaims(claim func(name string) (value string, present
 		if err := constraints.Check(claim); err != nil {
 			return err
 		}
+	}
+	return nil
+}
+
+// checkKeyUsage follows RFC 5280 §4.2.1.3. A certificate without the extension is not limited.
+func checkKeyUsage(signer *x509.Certificate) error {
+	if signer.KeyUsage&x509.KeyUsageDigitalSignature == 0 && extension(signer, oidKeyUsage) != nil {
+		return refuse(ErrUntrusted, "the key usage of %s lacks digitalSignature", describe(signer))
 	}
 	return nil
 }

@@ -117,6 +117,9 @@ func (c *Chain) Unverified(at time.Time) (*Certificate, error) {
 	if err := checkValidity(c.line[:1], at); err != nil {
 		return nil, err
 	}
+	if err := checkKeyUsage(c.line[0]); err != nil {
+		return nil, err
+	}
 	return newCertificate(c.line)
 }
 

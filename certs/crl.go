@@ -15,6 +15,7 @@ const (
 	maxCRLBytes = 16 << 20
 	maxCRLs     = 256
 	maxIssuers  = 4096
+	crlFolder   = "crls"
 )
 
 // fetchedCRL is a CRL from a distribution point.
@@ -25,7 +26,7 @@ type fetchedCRL struct {
 
 func (s *Store) newCRLCache() *cache.Cache[fetchedCRL] {
 	return cache.New(cache.Options[fetchedCRL]{
-		Kind: "CRL", Entries: maxCRLs, Folder: s.folder.Sub("crls"), Log: s.log,
+		Kind: "CRL", Entries: maxCRLs, Folder: s.folder.Sub(crlFolder), Log: s.log,
 		Load: s.loadCRL, Restore: s.restoreCRL, RefreshAt: refreshTime,
 	})
 }
@@ -42,6 +43,7 @@ func (s *Store) loadCRL(ctx context.Context, url string, held *cache.Copy[fetche
 	}
 	record := fetched.record(url)
 	fetched.body = nil // large, and of no more use
+	s.paCRLs.hold(url, fetched)
 	return fetched, record, nil
 }
 
@@ -108,5 +110,6 @@ func (s *Store) restoreCRL(record disk.Record) (fetchedCRL, error) {
 		}
 		restored = &signed{document: list, checked: record.Fetched, signer: issuer, direct: true}
 	}
+	s.paCRLs.hold(record.URL, fetchedCRL{restored, list})
 	return fetchedCRL{restored, list}, nil
 }

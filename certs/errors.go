@@ -13,7 +13,8 @@ import (
 var (
 	// ErrForbidden is a URL that ATIS-1000074 §5.3.1 does not let a verifier open or follow.
 	ErrForbidden = errors.New("forbidden certificate URL")
-	// ErrUnreachable means that no certificate could be had from the URL.
+	// ErrUnreachable means that no certificate could be had from the URL, or that it
+	// has no path to a root while a CA list has no usable copy.
 	ErrUnreachable = errors.New("certificate unreachable")
 	// ErrUntrusted is a certificate with no path to a root, outside its time, or unfit to sign calls.
 	ErrUntrusted = errors.New("certificate untrusted")
@@ -34,6 +35,11 @@ type refusal struct {
 
 func (r *refusal) Error() string { return r.sentence }
 func (r *refusal) Unwrap() error { return r.kind }
+
+// rootless is an [ErrUntrusted] that one more root could lift.
+type rootless struct{ error }
+
+func (r rootless) Unwrap() error { return r.error }
 
 // refuse keeps the sentence to one short line, whatever a stranger's server or
 // certificate has put into it.

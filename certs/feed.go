@@ -86,6 +86,15 @@ func (f feed) crl() *crl.List {
 	return list
 }
 
+// now is the time at which the feed's document must be current. A CRL is held
+// against the time of each look-up instead.
+func (f feed) now(set *settings) time.Time {
+	if f.kind == caListKind && !set.options.At.IsZero() {
+		return set.options.At
+	}
+	return time.Now()
+}
+
 func (f feed) due(now time.Time) bool {
 	return !now.Before(f.next) || !f.remote && versionOf(f.source) != f.version
 }
@@ -106,7 +115,7 @@ func (s *Store) openFeeds(set *settings, before *trust) (feeds []feed, err error
 		if f.held = before.feed(f.kind, f.source).held; f.held == nil || !set.anchors(f.held) {
 			f.held = s.restoreFeed(set, *f)
 		}
-		f.lapsed = f.held != nil && time.Since(f.held.Expires()) >= cache.Grace
+		f.lapsed = f.held != nil && f.now(set).Sub(f.held.Expires()) >= cache.Grace
 	}
 	return feeds, err
 }
@@ -150,7 +159,7 @@ func (s *Store) refreshFeed(ctx context.Context, set *settings, f feed) feed {
 	now := time.Now()
 	if err == nil {
 		// An expired CRL file still says who is revoked, and may be within its grace.
-		f.held, err = next, checkCurrent(next, now)
+		f.held, err = next, checkCurrent(next, f.now(set))
 	}
 	if f.err = err; err == nil {
 		f.failedSince, f.next = time.Time{}, refreshTime(now, f.held.Expires())
@@ -160,7 +169,7 @@ func (s *Store) refreshFeed(ctx context.Context, set *settings, f feed) feed {
 		}
 		f.next = now.Add(cache.RetryDelay(now.Sub(f.failedSince)))
 	}
-	f.lapsed = f.held != nil && now.Sub(f.held.Expires()) >= cache.Grace
+	f.lapsed = f.held != nil && f.now(set).Sub(f.held.Expires()) >= cache.Grace
 	return f
 }
 
@@ -189,7 +198,7 @@ func (f feed) validate(ctx context.Context, set *settings, body []byte) (*signed
 		return nil, err
 	}
 	next := &signed{document: d, body: body, checked: time.Now()}
-	if err := checkCurrent(d, next.checked); err != nil && f.kind == caListKind {
+	if err := checkCurrent(d, f.now(set)); err != nil && f.kind == caListKind {
 		return nil, err
 	}
 	var atHand []*x509.Certificate

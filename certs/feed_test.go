@@ -78,8 +78,40 @@ func TestTheCAListIsRefreshedAndKeptForSevenDaysOfOutage(t *testing.T) {
 			b.t.Errorf("stats: %+v", stats)
 		}
 		b.pass(day - 30*time.Minute)
-		b.expect(c, certs.ErrUntrusted)
+		b.expect(c, certs.ErrUnreachable, "no usable copy")
 		b.logged("there is no usable CA list", 1)
+	})
+}
+
+func TestNoPathIsAnOutageWhileTheCAListIsMissing(t *testing.T) {
+	inBed(t, func(b *bed) {
+		root, c := b.listed()
+		stranger := b.Provider(lab.Profile{SPC: "666X", Issuer: lab.NewPKI("").CA})
+		b.Repository.Remove("/ca-list")
+		b.start()
+		b.expect(c, certs.ErrUnreachable, "/ca-list has no usable copy")
+		b.expect(stranger, certs.ErrUnreachable)
+		b.expect(b.signer(), nil)
+		b.expect(b.Provider(lab.Profile{SPC: "1234", NotAfter: time.Now().Add(-time.Hour)}), certs.ErrUntrusted, "expired")
+
+		b.publishList(1, nil, root)
+		b.pass(time.Minute)
+		b.expect(c, nil)
+		b.expect(stranger, certs.ErrUntrusted)
+	})
+}
+
+func TestACAListIsJudgedAtTheTimeAskedFor(t *testing.T) {
+	inBed(t, func(b *bed) {
+		root, c := b.listed()
+		b.options.CALists, b.options.CacheDir = []string{b.write("list.jwt", b.CAList(lab.TrustList{Roots: []*lab.Credential{root}}))}, ""
+		then := time.Now()
+		b.pass(30 * day)
+		b.start()
+		b.expect(c, certs.ErrUnreachable)
+		b.options.At = then
+		b.start()
+		b.expect(c, nil)
 	})
 }
 

@@ -142,6 +142,8 @@ func (k *Key) Warnings(at time.Time) []string {
 		f.unless(left > expiryWarning, "%s expires in %d days, at %s; renew it", k.chainFile, left/(24*time.Hour), stamp(p.until))
 	}
 	f.unless(len(p.chain.line[0].CRLDistributionPoints) > 0, "%s has no CRL distribution point, so verifiers will not trust it", k.chainFile)
+	f.unless(checkKeyUsage(p.chain.line[0]) == nil, "%s has a key usage without digitalSignature, so verifiers will not trust it", k.chainFile)
+	f.unless(!p.certificate.delegate, "%s is a delegate certificate, which cannot sign a shaken token, so calls go out unsigned", k.chainFile)
 	f.unless(!k.target.Private(), "the x5u %s is a special-purpose address, which verifiers outside a lab will not open", k.x5u)
 	return f
 }

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/rs/zerolog"
 
@@ -38,6 +39,10 @@ type Options struct {
 	TLSRoots []string // files or folders of web roots, added to the system's
 	Allow    []string // host:port pairs exempt from the address and port rules
 
+	// At is for looking into the past or the future: the time at which the CA
+	// lists must be current. Zero means now.
+	At time.Time
+
 	// Offline forbids all network use and all writing. CacheDir is still read.
 	Offline bool
 
@@ -57,6 +62,8 @@ type settings struct {
 	paPool    *x509.CertPool
 	own       map[string]*Key
 
+	severalPAs bool // the STI-PA roots are of more than one trust domain
+
 	// Each client has its own caps, so that a flood of x5u URLs cannot hold up a CRL.
 	chainClient, paClient *fetch.Client
 }
@@ -71,6 +78,7 @@ func newSettings(o Options, network fetch.Network) (*settings, error) {
 	s.fileRoots, rootsErr = readRoots("STI-CA", o.Roots)
 	s.paRoots, paErr = readRoots("STI-PA", o.PARoots)
 	s.paPool = newPool(s.paRoots)
+	s.severalPAs = slices.ContainsFunc(s.paRoots, func(root *x509.Certificate) bool { return trustDomain(root) != trustDomain(s.paRoots[0]) })
 	if err := errors.Join(rootsErr, paErr, s.connect(network)); err != nil {
 		return nil, err
 	}

@@ -16,12 +16,16 @@ func (c *Chain) paths(roots *x509.CertPool, at time.Time) ([][]*x509.Certificate
 	if outside := checkValidity(c.line, at); outside != nil {
 		return nil, outside
 	}
+	refusal := refuse(ErrUntrusted, "%s has no valid path to a trusted root: %v", describe(c.line[0]), err)
 	unknown, ok := errors.AsType[x509.UnknownAuthorityError](err)
-	if ok && unknown.Error() == (x509.UnknownAuthorityError{}).Error() { // it has no hint to add
-		return nil, refuse(ErrUntrusted, "%s has no path to a trusted root: its chain ends at the issuer %.120q",
+	if !ok {
+		return nil, refusal
+	}
+	if unknown.Error() == (x509.UnknownAuthorityError{}).Error() { // it has no hint to add
+		refusal = refuse(ErrUntrusted, "%s has no path to a trusted root: its chain ends at the issuer %.120q",
 			describe(c.line[0]), c.line[len(c.line)-1].Issuer)
 	}
-	return nil, refuse(ErrUntrusted, "%s has no valid path to a trusted root: %v", describe(c.line[0]), err)
+	return nil, rootless{refusal}
 }
 
 func verify(leaf *x509.Certificate, others []*x509.Certificate, roots *x509.CertPool, at time.Time) ([][]*x509.Certificate, error) {

@@ -13,7 +13,8 @@ import (
 
 // Prepare reads the files of new options and fetches their CA lists afresh,
 // which may take a few seconds, and changes nothing. Commit then puts it all
-// in force at once, for cached chains too, and has the CRLs fetched again.
+// in force at once, for cached chains too, and has the CRLs and the chains
+// fetched again in the background.
 //
 // A CA list that is unreachable, forged or older than the one held is no
 // error: the last good one stays, and the log says so. It is an error if the
@@ -58,8 +59,14 @@ func (s *Store) commit(set *settings, feeds []feed) {
 	s.chains.Resize(set.options.CacheEntries)
 	s.crls.RefreshAll()
 	s.watchKeys(set.options.Keys, current.own)
+	s.chains.AllowRefetch()
+	wake(s.reloaded)
+	wake(s.refetch)
+}
+
+func wake(worker chan<- struct{}) {
 	select {
-	case s.reloaded <- struct{}{}:
+	case worker <- struct{}{}:
 	default:
 	}
 }

@@ -6,6 +6,7 @@ import (
 	"crypto/x509"
 	"errors"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/stirgate/stirgate/certs/internal/cache"
@@ -82,17 +83,26 @@ func (t *trust) fileFor(c, issuer *x509.Certificate) (expires time.Time, certain
 				expires = list.Expires()
 			}
 		case !f.held.direct:
-			covered[f.held.signer[len(f.held.signer)-1].Subject.String()] = true
+			covered[trustDomain(f.held.signer[len(f.held.signer)-1])] = true
 			if earliest.IsZero() || list.Expires().Before(earliest) {
 				earliest = list.Expires()
 			}
 		}
 	}
-	uncovered := func(root *x509.Certificate) bool { return root.IsCA && !covered[root.Subject.String()] }
+	uncovered := func(root *x509.Certificate) bool { return root.IsCA && !covered[trustDomain(root)] }
 	if certain || len(crl.NamedIssuers(c)) > 0 || extension(issuer, oidTNAuthList) != nil || slices.ContainsFunc(t.paRoots, uncovered) {
 		return expires, certain
 	}
 	return earliest, false
+}
+
+// trustDomain names the STI-PA that a root belongs to. A country has one, which
+// may have several roots.
+func trustDomain(root *x509.Certificate) string {
+	if country := root.Subject.Country; len(country) > 0 {
+		return strings.ToUpper(country[0])
+	}
+	return root.Subject.String()
 }
 
 func (r *revocation) listedIn(list *crl.List) error {
@@ -116,16 +126,20 @@ var noWait = func() context.Context {
 // The STI-PA's CRL speaks for the whole path. A CA's own would never list that
 // CA, which could outlive its revocation by pointing its certificates there. So
 // after nothing but such CRLs, the intermediates' are asked too (RFC 5280 §6.1.3).
+// With several STI-PAs they always are, as one does not list another's CAs.
 func (s *Store) checkRevocation(ctx context.Context, v *verdict, at time.Time) error {
 	r := &v.revocation
 	if r.err != nil {
 		return r.err
 	}
+	if err := s.checkPACRLs(v.trust, r); err != nil {
+		return err
+	}
 	var unknown error
 	onlyOwn := true
 	for i := range r.points {
 		point := &r.points[i]
-		if point.intermediate && !onlyOwn || point.fileCertain && at.Before(point.fileExpires) {
+		if point.intermediate && !onlyOwn && !v.trust.severalPAs || point.fileCertain && at.Before(point.fileExpires) {
 			onlyOwn = false
 			continue
 		}

@@ -3,6 +3,7 @@ package certs_test
 import (
 	"crypto/x509"
 	"os"
+	"strings"
 	"testing"
 	"time"
 
@@ -175,7 +176,7 @@ func TestACRLFileNeedsNoNetworkAndFollowsItsFile(t *testing.T) {
 
 func TestACRLFileCoversOnlyItsDomainAndItsTime(t *testing.T) {
 	inBed(t, func(b *bed) {
-		foreign := lab.Issue(lab.Profile{Name: "Another STI-PA", CA: true})
+		foreign := foreignPA()
 		b.options.PARoots = append(b.options.PARoots, b.write("foreign.pem", foreign.PEM()))
 		b.options.CRLFiles, b.options.Offline = []string{b.write("crl.pem", b.CRLBundle(lab.Revocations{}))}, true
 		b.start()
@@ -192,6 +193,54 @@ func TestACRLFileCoversOnlyItsDomainAndItsTime(t *testing.T) {
 		if _, err := os.Stat(b.options.CacheDir); err == nil || b.wire.dials.Load() > 0 {
 			b.t.Error("an offline store wrote or dialled")
 		}
+	})
+}
+
+func foreignPA() *lab.Credential {
+	return lab.Issue(lab.Profile{Name: "Another STI-PA", CA: true, Edit: func(c *x509.Certificate) { c.Subject.Country = []string{"CA"} }})
+}
+
+func TestTheRootsOfOneCountryAreOneSTIPA(t *testing.T) {
+	inBed(t, func(b *bed) {
+		older := b.write("older.pem", lab.Issue(lab.Profile{Name: "STI-PA Older Root", CA: true}).PEM())
+		b.options.CRLFiles, b.options.Offline = []string{b.write("crl.pem", b.CRLBundle(lab.Revocations{}))}, true
+		b.options.PARoots = append(b.options.PARoots, older)
+		b.start()
+		unnamed := lab.Issue(lab.Profile{SPC: "5678", Issuer: b.CA, CRL: b.CRLURL})
+		_, err := b.store.Judge(b.t.Context(), must(certs.ReadChain(b.write("sp.pem", unnamed.ChainPEM()))), time.Now())
+		b.verdict(err, nil)
+
+		b.options.PARoots = []string{older}
+		b.start()
+		if got := b.store.Stats().CRLs[0].Error; !strings.Contains(got, "no path to an STI-PA root") {
+			b.t.Errorf("with the wrong root: %s", got)
+		}
+	})
+}
+
+func TestAnyHeldCRLOfAnSTIPARevokes(t *testing.T) {
+	inBed(t, func(b *bed) {
+		fallen := lab.Issue(lab.Profile{Name: "SHAKEN Fallen", CA: true, Issuer: b.Root})
+		evader := b.Provider(lab.Profile{SPC: "1234", Issuer: fallen, CRL: b.Repository.Put("/empty.crl", b.CRL(lab.Revocations{}))})
+		b.Revoke(fallen)
+		b.start()
+		b.expect(b.signer(), nil)
+		b.expect(evader, certs.ErrRevoked, "Fallen")
+		b.start()
+		b.expect(evader, certs.ErrRevoked, "Fallen")
+	})
+}
+
+func TestAnotherCountrysCRLDoesNotSpeakForACA(t *testing.T) {
+	inBed(t, func(b *bed) {
+		abroad := foreignPA()
+		b.options.PARoots = append(b.options.PARoots, b.write("foreign.pem", abroad.PEM()))
+		signer := b.Publish(lab.Issue(lab.Profile{Name: "Another CRL", Issuer: abroad, Edit: func(c *x509.Certificate) { c.KeyUsage = x509.KeyUsageCRLSign }}))
+		fallen := lab.Issue(lab.Profile{Name: "SHAKEN Fallen", CA: true, Issuer: b.Root, CRL: b.CRLURL})
+		b.Revoke(fallen)
+		b.start()
+		foreign := b.Repository.Put("/abroad.crl", b.CRL(lab.Revocations{Signer: signer}))
+		b.expect(b.Provider(lab.Profile{SPC: "1234", Issuer: fallen, CRL: foreign}), certs.ErrRevoked, "Fallen")
 	})
 }
 

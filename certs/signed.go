@@ -64,19 +64,31 @@ func (s *settings) authenticate(ctx context.Context, d document, atHand []*x509.
 		return nil, errors.New("no STI-PA root is configured to check it against")
 	}
 	atHand = slices.Concat(atHand, s.paRoots)
-	path, err := s.byPA(d, atHand, time.Now())
-	urls := d.SignerURLs()
-	if err != nil && len(urls) == 0 && !slices.ContainsFunc(atHand, d.SignedBy) {
+	path, err := s.signerPath(d, atHand)
+	urls, met := d.SignerURLs(), err == nil || slices.ContainsFunc(atHand, d.SignedBy)
+	if len(urls) == 0 && !met {
 		return nil, errors.New("its signer's certificate is not at hand, and it gives no URL for it")
 	}
 	for _, url := range urls[:min(len(urls), maxSignerURLs)] {
 		if err == nil {
 			break
 		}
-		var chain *Chain
-		if chain, err = s.fetchSigner(ctx, url); err == nil {
-			path, err = s.byPA(d, slices.Concat(chain.Certificates(), atHand), time.Now())
+		switch chain, fetchErr := s.fetchSigner(ctx, url); {
+		case fetchErr == nil:
+			path, err = s.signerPath(d, slices.Concat(chain.Certificates(), atHand))
+			met = met || slices.ContainsFunc(chain.Certificates(), d.SignedBy)
+		case !met: // else what is wrong with the signer says more than the failed fetch
+			err = fetchErr
 		}
+	}
+	return path, err
+}
+
+// signerPath takes a signer that is valid now, or at [Options.At].
+func (s *settings) signerPath(d document, candidates []*x509.Certificate) ([]*x509.Certificate, error) {
+	path, err := s.byPA(d, candidates, time.Now())
+	if err != nil && !s.options.At.IsZero() {
+		return s.byPA(d, candidates, s.options.At)
 	}
 	return path, err
 }

@@ -25,6 +25,7 @@ type Store struct {
 	chains  *cache.Cache[*servedCopy]
 	crls    *cache.Cache[fetchedCRL]
 	issuers *otter.Cache[string, *x509.Certificate] // CAs on validated paths, which may sign their own CRLs
+	paCRLs  paCRLs
 	fetches fetchCounts
 
 	folder  disk.Folder
@@ -34,7 +35,8 @@ type Store struct {
 	ready     chan struct{}
 	markReady func()
 	reloaded  chan struct{}
-	following sync.Once // the keys, from when there first are any
+	refetch   chan struct{} // asks for every cached chain to be fetched again
+	following sync.Once     // the keys, from when there first are any
 	ctx       context.Context
 	cancel    context.CancelFunc
 	working   sync.WaitGroup
@@ -51,7 +53,7 @@ func newStore(o Options, network fetch.Network) (*Store, error) {
 	}
 	s := &Store{
 		folder: disk.Folder{Path: o.CacheDir, ReadOnly: o.Offline}, network: network, log: o.Logger,
-		ready: make(chan struct{}), reloaded: make(chan struct{}, 1),
+		ready: make(chan struct{}), reloaded: make(chan struct{}, 1), refetch: make(chan struct{}, 1),
 	}
 	feeds, err := s.openFeeds(set, nil)
 	if err != nil {
@@ -63,12 +65,14 @@ func newStore(o Options, network fetch.Network) (*Store, error) {
 	s.ctx, s.cancel = context.WithCancel(context.Background())
 	s.chains, s.crls = s.newChainCache(set.options.CacheEntries), s.newCRLCache()
 	s.issuers = otter.Must(&otter.Options[string, *x509.Certificate]{MaximumSize: maxIssuers})
+	s.restorePACRLs()
 	if o.Offline || len(feeds) == 0 {
 		s.updateFeeds()
 		s.markReady()
 	}
 	s.watchKeys(o.Keys, nil)
 	s.working.Go(s.followFeeds)
+	s.working.Go(s.refetchOnReload)
 	return s, nil
 }
 
@@ -106,9 +110,10 @@ func (s *Store) Lookup(ctx context.Context, x5u string, at time.Time) (*Certific
 		return nil, err
 	}
 	if latest := s.trust.Load(); latest != t {
-		return s.lookup(ctx, latest, x5u, at)
+		t = latest
+		certificate, err = s.lookup(ctx, t, x5u, at)
 	}
-	return nil, err
+	return certificate, t.excuse(err)
 }
 
 func (s *Store) lookup(ctx context.Context, t *trust, x5u string, at time.Time) (*Certificate, error) {
@@ -129,7 +134,9 @@ func (s *Store) Judge(ctx context.Context, chain *Chain, at time.Time) (*Certifi
 	if err := s.awaitReady(ctx); err != nil {
 		return nil, err
 	}
-	return s.decide(ctx, s.trust.Load(), chain, at)
+	t := s.trust.Load()
+	certificate, err := s.decide(ctx, t, chain, at)
+	return certificate, t.excuse(err)
 }
 
 func (s *Store) decide(ctx context.Context, t *trust, chain *Chain, at time.Time) (*Certificate, error) {

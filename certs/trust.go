@@ -2,6 +2,7 @@ package certs
 
 import (
 	"crypto/x509"
+	"errors"
 	"slices"
 	"time"
 )
@@ -77,4 +78,18 @@ func (t *trust) feed(kind *feedKind, source string) feed {
 		}
 	}
 	return feed{}
+}
+
+// excuse turns a missing path into an outage while a CA list, which may hold the
+// root, has no usable copy.
+func (t *trust) excuse(err error) error {
+	if _, ok := errors.AsType[rootless](err); !ok {
+		return err
+	}
+	for _, f := range t.feeds {
+		if f.kind == caListKind && !f.usable() {
+			return refuse(ErrUnreachable, "the CA list %.200s has no usable copy, and without it %v", f.source, err)
+		}
+	}
+	return err
 }

@@ -51,6 +51,9 @@ func (t *trust) accept(path []*x509.Certificate) (*Certificate, error) {
 	if len(path[0].CRLDistributionPoints) == 0 {
 		return nil, refuse(ErrUntrusted, "%s has no CRL distribution point", describe(path[0]))
 	}
+	if err := checkKeyUsage(path[0]); err != nil {
+		return nil, err
+	}
 	if t.options.StrictProfile {
 		if warnings := profileWarnings(path); len(warnings) > 0 {
 			return nil, refuse(ErrUntrusted, "%s breaks the SHAKEN profile: %s", describe(path[0]), warnings[0])

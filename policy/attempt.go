@@ -1,8 +1,11 @@
 package policy
 
 import (
+	"cmp"
 	"slices"
 
+	"github.com/stirgate/stirgate/policy/internal/forward"
+	"github.com/stirgate/stirgate/policy/internal/uritext"
 	"github.com/stirgate/stirgate/sti"
 )
 
@@ -31,6 +34,7 @@ type Attempt struct {
 
 	Delivery
 
+	Private  bool   // P-Asserted-Identity is set to a caller who is withheld: assert Privacy id
 	Withheld string // digits of that caller, which no header to a customer may hold
 	Restored bool   // the caller came out of a sealed token: assert privacy, and hide it from the sender too
 
@@ -41,16 +45,18 @@ type Attempt struct {
 // Diversion is one hop that stirgate followed.
 type Diversion struct{ Number, Cause string }
 
+// attempt is the edits for a leg on its way to the trunk that serves it.
 func (d *Decision) attempt(l *leg) *Attempt {
 	next := l.serving
-	if d.from.Kind == Peer && next.getsIdentity() && l.origin == nil {
+	if d.from.Kind == Peer && next.getsIdentity() && l.origin == nil && !sti.Link(l.tokens).Signed() {
 		signer := d.from
 		if signer.Signer == nil {
 			signer = next
 		}
-		d.signGateway(l, signer, l.target.Number)
+		dest := cmp.Or(l.target.Number, d.to.Number)
+		d.signGateway(l, signer, forward.Grant{Attest: sti.AttestC, Path: []sti.Number{dest}, IssuedAt: d.engine.now()})
 	}
-	a := d.edits(l, next)
+	a := d.edits(l, next, &d.priority)
 	a.Trunk, a.Screen = next, Between(d.from, next, d.private)
 	a.Emergency, a.Retargeted = d.emergency, l.target.Number != d.dialled.Number
 	if !d.isEmergency(l) || l.origin != nil {
@@ -60,7 +66,7 @@ func (d *Decision) attempt(l *leg) *Attempt {
 		a.To = next.write(l.dest)
 	}
 	for hop := l; hop.origin != nil; hop = hop.origin.parent {
-		if called := hop.origin.parent.target.Number; hop.rule == ruleRedirect && called != "" {
+		if called := hop.origin.parent.target.Number; hop.rule == ruleRedirect && hop.origin.owned {
 			a.Diversions = append(a.Diversions, Diversion{next.write(called), hop.origin.cause})
 		}
 	}
@@ -68,8 +74,8 @@ func (d *Decision) attempt(l *leg) *Attempt {
 		a.Contact = l.origin.contact
 	}
 	a.DropDiversion, a.DropHistory = d.foreignDiversion()
-	a.Restored = d.restored
-	if a.Screen.Caller || d.restored {
+	a.Restored = d.restored != nil
+	if a.Screen.Caller || a.Restored {
 		a.Withheld = subscriberDigits(d.callerOf(l))
 	}
 	switch {
@@ -79,55 +85,39 @@ func (d *Decision) attempt(l *leg) *Attempt {
 		a.Identity = d.conceal(l.tokens, next)
 	}
 	if next.Kind != Peer {
-		d.deliver(a, l, next)
+		d.deliver(a, l, next, &d.priority)
 	}
 	return a
 }
 
-// edits is what every door does to a call whose answer goes to a trunk.
-func (d *Decision) edits(l *leg, to *Trunk) *Attempt {
+// edits is what every interface does to a call whose answer goes to a trunk.
+func (r *request) edits(l *leg, to *Trunk, p *priority) *Attempt {
 	a := &Attempt{
 		Identity: rawValues(l.tokens), Signed: len(l.made) > 0,
-		Priority: d.priority.values, DropPriority: len(d.priority.values) != len(d.call.Priority),
+		Priority: p.values, DropPriority: len(p.values) != len(r.call.Priority),
 	}
-	if l.caller == "" || d.emergency {
+	if l.caller == "" || r.emergency {
 		return a
 	}
-	if signalled := d.nationalCaller(l); signalled != "" {
-		a.Asserted = d.holding(signalled)
-	} else {
-		a.Caller, a.CallerShown, a.Asserted = to.write(l.caller), d.shown.Number == l.caller, d.holding(l.caller)
+	a.Asserted = r.holding(l.caller)
+	a.Private = r.private && (l.name == diverting || !slices.Contains(a.Asserted, true))
+	// National digits must stay as they are: after a "+" they would be another number.
+	if l.national == "" || !slices.ContainsFunc(r.asserted, func(party sti.Party) bool { return party.National == l.national }) {
+		a.Caller, a.CallerShown = cmp.Or(l.national, to.write(l.caller)), r.shown.Number == l.caller
 	}
 	return a
-}
-
-// nationalCaller returns the caller if the token that came names it by national
-// digits. They must stay as they are: after a "+" they would be another number.
-func (d *Decision) nationalCaller(l *leg) sti.Number {
-	if l.dest != "" {
-		return ""
-	}
-	for _, party := range d.judged.Callers {
-		if party.Number == l.caller {
-			break
-		}
-		if party.National == string(l.caller) {
-			return party.Number
-		}
-	}
-	return ""
 }
 
 // holding says which P-Asserted-Identity values may stand beside a proven
 // number: those that hold it and, if one does, those that hold just a name.
-func (d *Decision) holding(number sti.Number) []bool {
+func (r *request) holding(number sti.Number) []bool {
 	holds := func(party sti.Party) bool { return party.Number == number }
-	stay := make([]bool, len(d.asserted))
-	if !slices.ContainsFunc(d.asserted, holds) {
+	stay := make([]bool, len(r.asserted))
+	if !slices.ContainsFunc(r.asserted, holds) {
 		return stay
 	}
-	for i, party := range d.asserted {
-		stay[i] = holds(party) || !hasDigitsInUser(d.call.Asserted[i])
+	for i, party := range r.asserted {
+		stay[i] = holds(party) || !uritext.HasDigits(r.call.Asserted[i])
 	}
 	return stay
 }

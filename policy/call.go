@@ -3,8 +3,8 @@ package policy
 import (
 	"slices"
 	"strings"
-	"unicode"
 
+	"github.com/stirgate/stirgate/policy/internal/uritext"
 	"github.com/stirgate/stirgate/sti"
 )
 
@@ -44,54 +44,9 @@ type HistoryEntry struct {
 	Reason     bool   // the URI has a Reason header
 }
 
-// userAndHost cuts a URI, or a bare number, and leaves out the user's parameters.
-func userAndHost(uri string) (user, host string) {
-	scheme, rest, found := strings.Cut(uri, ":")
-	if !found {
-		rest = uri
-	}
-	user, host, found = strings.Cut(rest, "@")
-	if !found && (strings.EqualFold(scheme, "sip") || strings.EqualFold(scheme, "sips")) {
-		return "", rest
-	}
-	user, _, _ = strings.Cut(user, ";")
-	return user, host
-}
-
-// anonymous reports whether a URI withholds its user (RFC 3323 §4.1.1.3).
-func anonymous(uri string) bool {
-	user, host := userAndHost(uri)
-	return startsWithWord(user, "anonymous") || startsWithWord(host, "anonymous.invalid")
-}
-
-// hasDigitsInUser is true of a URI that a phone might show as a number, in any script.
-func hasDigitsInUser(uri string) bool {
-	user, _ := userAndHost(uri)
-	return strings.ContainsFunc(user, unicode.IsNumber)
-}
-
-func startsWithWord(text, word string) bool {
-	n := len(word)
-	return len(text) >= n && strings.EqualFold(text[:n], word) && (len(text) == n || text[n] == ';' || text[n] == ':')
-}
-
-// parameter returns the value of a URI's parameter, wherever in the URI it is.
-func parameter(uri, name string) string {
-	for _, rest, found := strings.Cut(uri, ";"); found; _, rest, found = strings.Cut(rest, ";") {
-		if len(rest) > len(name) && rest[len(name)] == '=' && strings.EqualFold(rest[:len(name)], name) {
-			value := rest[len(name)+1:]
-			if end := strings.IndexAny(value, ";@?"); end >= 0 {
-				return value[:end]
-			}
-			return value
-		}
-	}
-	return ""
-}
-
 // routingNumber is the rn that a portability dip put into a URI (RFC 4694 §4).
 func routingNumber(from *Trunk, uri string) sti.Number {
-	return from.Plan.Read(parameter(uri, "rn")).Number
+	return from.Plan.Read(uritext.Parameter(uri, "rn")).Number
 }
 
 // parties is a call's numbers in canonical form.

@@ -4,16 +4,17 @@ import (
 	"context"
 	"slices"
 
+	"github.com/stirgate/stirgate/policy/internal/forward"
 	"github.com/stirgate/stirgate/sti"
 )
 
-func isShaken(token *sti.Token) bool { return token.Type == "shaken" }
+func isShaken(token *sti.Token) bool { return token.Type == sti.TypeShaken }
 
 // chain links a leg's tokens from the shaken that speaks for its caller. Anybody
 // can add a second one, and a div puts its orig into P-Asserted-Identity: beside
 // a verdict that another token earned, that would be a green tick on a spoofed number.
-func (d *Decision) chain(l *leg) sti.Chain {
-	root, callers := l.verdict.root, d.callers()
+func (l *leg) chain(callers []sti.Party) sti.Chain {
+	root := l.verdict.root
 	stray := func(t *sti.Token) bool {
 		switch {
 		case !isShaken(t):
@@ -41,42 +42,51 @@ func without(tokens []*sti.Token, unwanted func(*sti.Token) bool) []*sti.Token {
 
 // ownedEnd returns an end of the chain that the trunk owns, itself or as the
 // number that it translates to.
-func (d *Decision) ownedEnd(ends []sti.Number) sti.Number {
+func (r *request) ownedEnd(ends []sti.Number) sti.Number {
 	for _, end := range ends {
-		if d.owns(end) || d.owns(d.engine.translations[end]) {
+		if r.owns(end) || r.owns(r.engine.translations[end]) {
 			return end
 		}
 	}
 	return ""
 }
 
-// translator is the trunk whose signer vouches for a translation of a peer's call.
-func (d *Decision) translator() *Trunk {
-	if owner := d.engine.owner(d.target.Number); owner != nil && owner.Kind != Peer && owner.Signer != nil {
-		return owner
+// diversion describes a leg's chain, which leads to end, on its way along path.
+// The trunk is taken to own the diverting number.
+func (r *request) diversion(l *leg, shaken *sti.Token, end sti.Number, path ...sti.Number) forward.Diversion {
+	d := forward.Diversion{
+		Arrival: l.arrival.Arrival, Trunk: forward.Trunk{OwnsDiverter: true}, Path: path, Now: r.engine.now(),
+		Chain: forward.Chain{Tokens: l.tokens, Shaken: shaken, End: end, Own: slices.Contains(l.made, shaken)},
 	}
-	return d.from
+	if l.verdict.reason == sti.Replayed {
+		d.Arrival.Reason = sti.Replayed // perhaps only since an earlier hop
+	}
+	return d
 }
 
-// divert extends a chain from its end to the leg's target, by way of the
-// number as it was dialled if that was translated.
-func (d *Decision) divert(ctx context.Context, l *leg, trunk *Trunk, shaken *sti.Token, end sti.Number) error {
-	if end == l.target.Number || l.verdict.reason == sti.Replayed {
+// divert signs for a leg what its diversion is granted, under the trunk's signer.
+func (r *request) divert(ctx context.Context, l *leg, trunk *Trunk, diversion forward.Diversion) error {
+	shaken := diversion.Chain.Shaken
+	if diversion.Chain.End == l.target.Number {
+		return nil // RFC 8946 §3: no div where the number does not change
+	}
+	grant := forward.Decide(diversion)
+	if grant.Note != "" {
+		l.evidence += "; " + grant.Note
+	}
+	if grant.Attest != "" {
+		r.signGateway(l, trunk, grant)
+	}
+	if grant.Attest != "" || grant.Path == nil {
 		return nil
 	}
-	if !slices.Contains(l.made, shaken) {
-		if replayed, err := d.countDiv(ctx, l, trunk, shaken); replayed || err != nil {
+	if !diversion.Chain.Own {
+		if replayed, err := r.countDiv(ctx, l, trunk, shaken); replayed || err != nil {
 			return err
 		}
 	}
-	dialled := d.dialled
-	if l.origin != nil {
-		dialled = l.origin.dialled
+	if l.sign(trunk, shaken.Orig, "", grant) && grant.Caller.Number != "" {
+		l.assert(grant.Caller, shaken)
 	}
-	path := []sti.Number{end, dialled.Number, l.target.Number}
-	if l.rule == ruleTranslate {
-		path[1] = end // the dialled number, as the token writes it
-	}
-	d.signDivs(l, trunk, shaken.Orig, path)
 	return nil
 }

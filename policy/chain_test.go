@@ -50,7 +50,7 @@ func (all providers) carry(call *placed, caller string, target station) *placed 
 	if call.Trunk.Kind != policy.Peer {
 		return call
 	}
-	return all[target.provider].place(dial{line: "up " + caller + ">" + target.number(), identity: call.Identity, more: policy.Call{Private: call.Private()}})
+	return all[target.provider].place(dial{line: "up " + caller + ">" + target.number(), identity: call.Identity, more: policy.Call{Private: call.Decision.Private()}})
 }
 
 func pickStation(random *rand.Rand, line int) station {

@@ -1,9 +1,11 @@
 package policy
 
 import (
+	"cmp"
 	"context"
 	"slices"
 
+	"github.com/stirgate/stirgate/policy/internal/forward"
 	"github.com/stirgate/stirgate/sti"
 )
 
@@ -31,126 +33,107 @@ const (
 	ruleSigningOrder = "signing-request"
 )
 
-// classify is the forwarding table for a new INVITE: it finds the row that
-// applies and carries it out. The row for a 3xx is [Decision.Redirect].
-func (d *Decision) classify(ctx context.Context) error {
-	switch from, tokens := d.from, d.first.tokens; {
-	case from.Kind == Peer || d.verifying:
-		return d.fromPeer(ctx)
+// classifier finds the row of the forwarding table that applies to a new INVITE,
+// and carries it out on the first leg. The row for a 3xx is [Decision.Redirect].
+type classifier struct {
+	*request
+	leg *leg
+}
 
-	case from.Kind == Core && sti.Link(tokens).Signed():
-		return d.fromCoreSigned(ctx)
-
+func (c *classifier) classify(ctx context.Context) error {
+	if c.from.Kind == Peer || c.service.verifies() {
+		return c.fromPeer(ctx)
+	}
+	if err := c.prove(ctx); err != nil {
+		return err
+	}
+	switch from, l := c.from, c.leg; {
 	case from.Kind == Core:
-		d.byHeaders("A")
+		return c.fromCore(ctx)
 
 	case from.Forwarding == Unknown:
-		d.dropIdentity()
-		d.originate("A")
-		d.first.explain(originating, ruleUnknownPBX, "with forwarding: unknown, every call is an originating one")
+		c.dropIdentity()
+		c.originate(sti.AttestA)
+		l.explain(originating, ruleUnknownPBX, "with forwarding: unknown, every call is an originating one")
 
-	case from.Forwarding == ByIdentity && len(tokens) > 0:
-		objection, err := d.echo(ctx)
+	case from.Forwarding == ByIdentity && len(l.tokens) > 0:
+		objection, err := c.echo(ctx)
 		if err != nil || objection == "" {
 			return err
 		}
-		d.dropIdentity()
-		d.byHeaders("C")
-		d.first.evidence = "its Identity was dropped, as " + objection + "; " + d.first.evidence
+		c.dropIdentity()
+		c.byHeaders(sti.AttestC)
+		l.evidence = "its Identity was dropped, as " + objection + "; " + l.evidence
 
 	default:
-		d.dropIdentity()
-		d.byHeaders("A")
+		c.dropIdentity()
+		c.byHeaders(sti.AttestA)
 	}
 	return nil
 }
 
-// fromPeer is the rows for a call that another provider brings.
-func (d *Decision) fromPeer(ctx context.Context) error {
-	l := &d.first
-	l.explain(terminating, ruleVerify, "a peer's call is verified")
-	if err := d.judge(ctx, d.asSignalled(false)); err != nil || d.query {
-		return err
+// dropIdentity removes a customer's tokens. With no signer there is nothing
+// to put in their place, so they go on.
+func (c *classifier) dropIdentity() {
+	if c.from.Signer != nil {
+		c.leg.tokens = nil
 	}
-	if d.removeOwnTokens() {
-		l.evidence += "; the provider's own token was removed, as it did not pass"
-	}
-	if !d.translated() {
-		return nil
-	}
-	chain := d.chain(l)
-	end, ok := chain.Reaches(d.dialled)
-	if !ok {
-		return nil
-	}
-	l.explain(diverting, ruleTranslate, string(end)+" translates to "+string(d.target.Number))
-	return d.divert(ctx, l, d.translator(), chain.Shaken(), end)
 }
 
-// fromCoreSigned is the rows for in-network diversion (ATIS-1000085 draft,
-// "In-network Call Diversion").
-func (d *Decision) fromCoreSigned(ctx context.Context) error {
-	l := &d.first
-	chain := d.chain(l)
-	shaken, ends := chain.Shaken(), chain.Ends()
-	switch arrived, owned := slices.IndexFunc(ends, d.dialled.Is), d.ownedEnd(ends); {
-	case shaken == nil:
-		l.explain(transit, ruleCoreKeep, "it has no readable shaken token")
-
-	case arrived >= 0 && d.translated():
-		l.explain(diverting, ruleTranslate, string(ends[arrived])+" translates to "+string(d.target.Number))
-		return d.judgeAndDivert(ctx, shaken, ends[arrived])
-
-	case arrived >= 0 || d.dialled.Number == "":
-		l.explain(transit, ruleCoreKeep, "the call was not diverted")
-
-	case !d.mayAssert(shaken.Orig):
-		l.explain(transit, ruleCoreKeep, keepsItsCaller)
-
-	case d.replaceable(shaken):
-		l.explain(originating, ruleCoreReplace, "the only token is the provider's own shaken, from the trunk's number "+string(shaken.Orig))
-		if d.replace(shaken) {
-			return nil
+// originate signs a call that begins on this trunk, giving no more than ceiling.
+func (c *classifier) originate(ceiling sti.Attest) {
+	caller := c.pickCaller(c.callers())
+	attest, why := c.attestation(caller)
+	c.leg.explain(originating, ruleOriginate, why)
+	path := []sti.Number{c.target.Number}
+	switch {
+	case c.emergency && c.target.Number == "":
+		path[0] = c.to.Number
+	case c.service.query() && c.to.Number != "" && !c.emergency:
+		// The sender keeps its To, and verifiers hold dest against that.
+		if path[0] = c.to.Number; c.owns(c.to.Number) && c.target.Number != "" {
+			path = append(path, c.target.Number)
 		}
-
-	case owned != "":
-		l.explain(diverting, ruleCoreDivert, "the trunk owns the chain's end, "+string(owned))
-		return d.judgeAndDivert(ctx, shaken, owned)
-
-	default:
-		l.explain(transit, ruleCoreKeep, "the trunk does not own the chain's end")
 	}
-	return d.judge(ctx, d.asSignalled(true))
+	c.leg.sign(c.from, caller, c.origID(), forward.Grant{Attest: lower(attest, ceiling), Path: path, IssuedAt: c.engine.now()})
 }
 
-// byHeaders is the rows for a call that brings no usable tokens. It gives no
-// more than ceiling.
-func (d *Decision) byHeaders(ceiling sti.Attest) {
-	l := &d.first
-	hops, source := d.diverters()
+// byHeaders is the rows for a call that brings no usable tokens. If it is an
+// originating call, it gets no more than ceiling.
+func (c *classifier) byHeaders(ceiling sti.Attest) {
+	l := c.leg
+	hops, source := c.diverters()
 	if len(hops) == 0 {
-		d.originate(ceiling)
+		c.originate(ceiling)
 		return
 	}
 	evidence := "the trunk owns the diverter " + string(hops[0]) + " in " + source
-	switch caller := d.divertedCaller(hops); {
-	case caller == "" && d.mayAssert(hops[0]):
-		l.explain(diverting, ruleHeaders, evidence+", and the caller cannot be known")
-		d.signShaken(l, d.from, hops[0], d.target.Number, "C", d.origID())
+	diversion := forward.Diversion{
+		Arrival: l.arrival.Arrival, Trunk: forward.Trunk{OwnsDiverter: true, Attest: c.claimedAttest()},
+		Path: []sti.Number{c.target.Number}, Now: c.engine.now(),
+	}
+	caller := c.divertedCaller(hops)
+	switch {
+	case c.emergency && c.pickCaller(c.callers()).Callback():
+		c.originate(ceiling)
+		return
 
-	case !d.mayAssert(caller) || d.emergency && caller.Callback():
-		d.originate(ceiling)
+	case caller == "" && c.mayAssert(hops[0]):
+		caller, diversion.Trunk.Attest = hops[0], ""
+		evidence += ", and the caller cannot be known"
 
-	case d.owns(caller):
-		l.explain(originating, ruleHeaders, evidence+", and the caller too")
-		attest, _ := d.attestation(caller)
-		d.signOriginating(caller, lower(attest, ceiling))
+	case !c.mayAssert(caller):
+		caller = c.pickCaller(c.callers())
+		evidence += ", but " + keepsItsCaller
+		diversion.Path[0] = cmp.Or(c.target.Number, c.to.Number)
 
 	default:
-		l.explain(diverting, ruleHeaders, evidence)
 		slices.Reverse(hops)
-		d.signPath(caller, "C", append(hops, d.target.Number))
+		diversion.Path = append(hops, c.target.Number)
 	}
+	if c.from.Kind == Core {
+		diversion.Chain.Tokens = l.tokens // an rph, perhaps
+	}
+	l.explain(diverting, ruleHeaders, evidence)
+	l.sign(c.from, caller, c.origID(), forward.Decide(diversion))
 }
-
-func (l *leg) explain(name, rule, evidence string) { l.name, l.rule, l.evidence = name, rule, evidence }

@@ -4,70 +4,107 @@ import (
 	"context"
 	"slices"
 
-	"github.com/stirgate/stirgate/certs"
+	"github.com/stirgate/stirgate/policy/internal/forward"
 	"github.com/stirgate/stirgate/sti"
 )
 
-// judgeAndDivert verifies a core's chain up to end, and extends it from there.
-func (d *Decision) judgeAndDivert(ctx context.Context, shaken *sti.Token, end sti.Number) error {
-	if err := d.judge(ctx, byThemselves(shaken, end)); err != nil {
+// fromCore is the rows for in-network diversion (ATIS-1000085 draft,
+// "In-network Call Diversion").
+func (c *classifier) fromCore(ctx context.Context) error {
+	l := c.leg
+	if err := c.recall(ctx, l); err != nil {
 		return err
 	}
-	l := &d.first
-	if err := d.divert(ctx, l, d.from, shaken, end); err != nil || len(l.made) > 0 || l.verdict.reason != "" {
+	if !sti.Link(l.tokens).Signed() {
+		c.byHeaders(sti.AttestA)
+		return nil
+	}
+	chain := l.chain(c.callers())
+	shaken, ends := chain.Shaken(), chain.Ends()
+	switch arrived, owned := slices.IndexFunc(ends, c.dialled.Is), c.ownedEnd(ends); {
+	case shaken == nil:
+		l.explain(transit, ruleCoreKeep, "it has no readable shaken token")
+
+	case arrived >= 0 && c.translated():
+		l.explain(diverting, ruleTranslate, string(ends[arrived])+" translates to "+string(c.target.Number))
+		return c.verifyAndDivert(ctx, shaken, ends[arrived], c.target.Number)
+
+	case arrived >= 0 || c.dialled.Number == "":
+		l.explain(transit, ruleCoreKeep, "the call was not diverted")
+
+	case !c.mayAssert(shaken.Orig):
+		l.explain(transit, ruleCoreKeep, keepsItsCaller)
+
+	case c.replace(shaken):
+		l.explain(originating, ruleCoreReplace, "the only token is the provider's own shaken, from the trunk's number "+string(shaken.Orig))
+		return nil
+
+	case owned != "":
+		l.explain(diverting, ruleCoreDivert, "the trunk owns the chain's end, "+string(owned))
+		return c.verifyAndDivert(ctx, shaken, owned, c.dialled.Number)
+
+	default:
+		l.explain(transit, ruleCoreKeep, "the trunk does not own the chain's end")
+	}
+	return c.verify(ctx, c.asSignalled(true))
+}
+
+// verifyAndDivert verifies a core's chain up to end, and extends it from there
+// by way of via.
+func (c *classifier) verifyAndDivert(ctx context.Context, shaken *sti.Token, end, via sti.Number) error {
+	l, call := c.leg, c.byThemselves(shaken, end)
+	// A core that forwards may assert a number of its own, but not a third party's.
+	expected := func(party sti.Party) bool { return party.Number == call.Callers[0].Number || c.ownsParty(party) }
+	if callers := c.callers(); len(callers) > 0 && !slices.ContainsFunc(callers, expected) && !names(callers, shaken.Orig) {
+		call.Callers = callers
+	}
+	if err := c.verify(ctx, call); err != nil {
+		return err
+	}
+	err := c.divert(ctx, l, c.from, c.diversion(l, shaken, end, end, via, c.target.Number))
+	if err != nil || len(l.made) > 0 || l.verdict.reason != "" {
 		return err
 	}
 	// No div could be made, so the verdict must be the one for the call as it leaves.
-	return d.judge(ctx, d.asSignalled(true))
+	return c.verify(ctx, c.asSignalled(true))
 }
 
-// replaceable is true of a lone shaken that the trunk's signer made a short
-// while ago, for a caller that the trunk owns. An rph beside it does not count.
-func (d *Decision) replaceable(shaken *sti.Token) bool {
+// replace signs the call anew to its target, if it may, or leaves it as it is.
+func (c *classifier) replace(shaken *sti.Token) bool {
+	if !c.replaceable(shaken) {
+		return false
+	}
+	diversion := c.diversion(c.leg, shaken, "", c.target.Number)
+	diversion.Trunk.MayReplace = true
+	grant := forward.Decide(diversion)
+	return grant.Attest != "" && c.leg.sign(c.from, shaken.Orig, shaken.OrigID, grant)
+}
+
+// replaceable is true of a lone shaken that the provider made a short while ago,
+// for this call and a caller that the trunk owns. An rph beside it does not count.
+func (c *classifier) replaceable(shaken *sti.Token) bool {
 	other := func(t *sti.Token) bool { return t != shaken && notPriority(t) }
-	return d.owns(shaken.Orig) && !slices.ContainsFunc(d.first.tokens, other) && d.signedLately(shaken)
+	return c.owns(shaken.Orig) && !slices.ContainsFunc(c.leg.tokens, other) && c.cameBy(shaken) && c.signedLately(shaken)
 }
 
-// signedLately is true of a token that the trunk's signer made within the forwarded window.
-func (d *Decision) signedLately(token *sti.Token) bool {
-	signer := d.from.Signer
-	return signer != nil && token.X5U == signer.X5U() && d.recent(token) && signer.Made(token)
-}
-
-// replace signs the call anew to its target, or leaves it as it is.
-func (d *Decision) replace(shaken *sti.Token) bool {
-	l := &d.first
-	l.tokens = without(l.tokens, isShaken)
-	if d.signShaken(l, d.from, shaken.Orig, d.target.Number, shaken.Attest, shaken.OrigID) {
-		return true
-	}
-	l.tokens = d.received
-	return false
-}
-
-// removeOwnTokens takes out of a peer's call the provider's own tokens that did
-// not pass. A core could otherwise have a replayed one replaced by a fresh one.
-func (d *Decision) removeOwnTokens() bool {
-	l, result := &d.first, &d.result
-	before := len(l.tokens)
-	l.tokens = without(l.tokens, func(t *sti.Token) bool { return isShaken(t) && t != l.verdict.root && d.ownToken(t) })
-
-	// A div on a fork of a good call, or behind a shaken that cannot be checked just now, is not at fault.
-	rootless := !slices.ContainsFunc(l.tokens, isShaken)
-	if result.Reason != "" && (rootless || !outage(result.Reason)) {
-		l.tokens = without(l.tokens, func(t *sti.Token) bool { return t.Type == "div" && d.ownToken(t) })
-	}
-	return len(l.tokens) < before
-}
-
-// ownToken is true of a token that one of the provider's keys signed.
-func (d *Decision) ownToken(token *sti.Token) bool {
-	flood := len(d.received) > maxTokens // malformed anyway, and not worth a signature check each
-	return slices.ContainsFunc(d.engine.keys, func(key *certs.Key) bool {
-		if token.X5U != key.X5U() {
-			return false
+// cameBy reports whether To or a diversion header names a token's dest.
+func (r *request) cameBy(token *sti.Token) bool {
+	namesDest := func(uri string) bool {
+		for _, party := range r.engine.sameDestination(r.from.Plan.Read(uri)) {
+			if slices.ContainsFunc(token.Dest, party.Is) {
+				return true
+			}
 		}
-		private, _, err := key.Current(d.at)
-		return err == nil && (flood || token.SignedBy(&private.PublicKey))
-	})
+		routing := r.engine.translate(r.from.Plan.Read(uri)).Number
+		return slices.Contains(token.Dest, routing) || token.DestURI != "" && uri == token.DestURI
+	}
+	return namesDest(r.call.To) || slices.ContainsFunc(r.call.Diversion, namesDest) ||
+		slices.ContainsFunc(r.call.History, func(entry HistoryEntry) bool { return namesDest(entry.URI) })
+}
+
+// signedLately is true of a token that the provider made within the forwarded window.
+func (r *request) signedLately(token *sti.Token) bool {
+	signer := r.from.Signer
+	return signer != nil && r.recent(token) && len(r.received) <= maxTokens &&
+		(token.X5U == signer.X5U() && signer.Made(token) || r.ownToken(token))
 }

@@ -55,7 +55,7 @@ func TestTickStaysWithItsNumber(t *testing.T) {
 		}
 	}
 	call := g.place(dial{line: "up a>free", identity: each(n.forged("A b>free"), n.theirs("ets.0 a>free")), more: ets})
-	expect(t, "an rph beside another's shaken", call.Verstat, tickNone)
+	expect(t, "an rph beside another's shaken", each(call.Verstat, call.Caller, call.event().Caller), each(tickPassed, "", string(tn("a"))))
 
 	call = g.place(dial{line: "up sip:6561234567@x>pbx", identity: each(n.theirs("A 6561234567>pbx"))}).redirect("core")
 	expect(t, "a national claim is not moved to Singapore", []any{call.Verstat, call.Caller, call.Asserted}, []any{tickPassed, "", []bool{true}})

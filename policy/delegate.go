@@ -2,7 +2,6 @@ package policy
 
 import (
 	"context"
-	"errors"
 	"slices"
 
 	"github.com/stirgate/stirgate/sti"
@@ -14,47 +13,40 @@ const maxProofs = 4
 // prove takes a customer's tokens under delegate certificates (RFC 9060) as
 // proof that it holds a number which its trunk does not list. They are removed,
 // since the provider's own tokens take their place.
-func (d *Decision) prove(ctx context.Context) error {
-	if !d.from.Delegates || d.from.Kind != Customer || d.verifying || d.from.Signer == nil || len(d.first.tokens) > maxTokens {
+func (c *classifier) prove(ctx context.Context) error {
+	if !c.from.Delegates || c.from.Kind != Customer || c.from.Signer == nil || len(c.leg.tokens) > maxTokens {
 		return nil
 	}
 	tried := 0
-	for _, token := range d.first.tokens {
+	for _, token := range c.leg.tokens {
 		// A token for another target would be a replay, not proof for this call.
-		if !notPriority(token) || !slices.ContainsFunc(token.Dest, d.dialled.Is) || tried == maxProofs {
+		if !notPriority(token) || !slices.ContainsFunc(token.Dest, c.dialled.Is) || tried == maxProofs {
 			continue
 		}
 		tried++
-		if ok, err := d.isProof(ctx, token); err != nil {
+		if ok, err := c.isProof(ctx, token); err != nil {
 			return err
 		} else if ok {
-			d.proofs = append(d.proofs, token)
+			c.proofs = append(c.proofs, token)
 		}
 	}
-	d.first.tokens = without(d.first.tokens, func(t *sti.Token) bool { return slices.Contains(d.proofs, t) })
+	c.leg.tokens = without(c.leg.tokens, func(t *sti.Token) bool { return slices.Contains(c.proofs, t) })
 	return nil
 }
 
-func (d *Decision) isProof(ctx context.Context, token *sti.Token) (bool, error) {
-	result, err := d.engine.verifier.VerifyToken(ctx, token, d.at)
-	if err != nil || result.Reason != "" {
+func (r *request) isProof(ctx context.Context, token *sti.Token) (bool, error) {
+	result, err := r.engine.verifier.VerifyProof(ctx, token, r.at)
+	if !result.Passed() {
 		return false, err
 	}
-	// The result names the signer of the innermost token, who in a div-o is another.
-	certificate, err := d.engine.verifier.Certificates.Lookup(ctx, token.X5U, d.at)
-	if errors.Is(err, context.Canceled) {
-		return false, err
-	}
-	if err != nil || !certificate.Delegate() {
-		return false, nil
-	}
-	result, err = d.countCall(ctx, sti.Result{Path: []*sti.Token{token}})
-	return result.Reason == "", err
+	// The result's root is the innermost token, which in a div-o is another's.
+	result, err = r.countCall(ctx, sti.Result{Path: []*sti.Token{token}})
+	return result.Passed(), err
 }
 
 // proven reports whether a delegate certificate has shown that the sender holds the number.
-func (d *Decision) proven(number sti.Number) bool {
-	return slices.ContainsFunc(d.proofs, func(token *sti.Token) bool {
+func (r *request) proven(number sti.Number) bool {
+	return slices.ContainsFunc(r.proofs, func(token *sti.Token) bool {
 		if diverts(token) {
 			return token.Div == number
 		}
@@ -62,4 +54,4 @@ func (d *Decision) proven(number sti.Number) bool {
 	})
 }
 
-func diverts(token *sti.Token) bool { return token.Type == "div" || token.Type == "div-o" }
+func diverts(token *sti.Token) bool { return token.Type == sti.TypeDiv || token.Type == sti.TypeDivO }

@@ -3,6 +3,7 @@ package policy_test
 import (
 	"testing"
 
+	"github.com/stirgate/stirgate/internal/lab"
 	"github.com/stirgate/stirgate/sti"
 )
 
@@ -15,6 +16,7 @@ func TestProofOfANumberHeldElsewhere(t *testing.T) {
 	nested := func(outer *sti.Signer, inner, div string) []string {
 		return each(sure(outer.Nest(sti.Parse(inner), tn(div), tn("c"), n.now)).Raw)
 	}
+	anyNumber := sti.NewSigner(sure(n.Key(n.Provider(lab.Profile{SPC: "200B", Issuer: n.Provider(lab.Profile{SPC: "200B", CA: true})}))))
 	const diverted = "C a>b, div a:b>c"
 	for _, row := range []struct {
 		what string
@@ -29,6 +31,7 @@ func TestProofOfANumberHeldElsewhere(t *testing.T) {
 		{"another target", dial{line: "pbx b>c", identity: proof("base b>d")}, "B b>c"},
 		{"stale", dial{line: "pbx b>c", identity: proof("base b>c 90s")}, "B b>c"},
 		{"a provider's token", dial{line: "pbx b>c", identity: each(n.theirs("A b>c"))}, "B b>c"},
+		{"a delegate with no numbers", dial{line: "pbx b>c", identity: each(n.token(anyNumber, "base b>c"))}, "B b>c"},
 		{"diverter in a header", dial{line: "pbx a>c", diversion: each("b"), identity: proof("base b>c")}, diverted},
 		{"diverter in a div", dial{line: "pbx a>c", identity: proof("div a:b>c")}, diverted},
 		{"beside an echo", dial{line: "echo a>c", identity: append(proof("div a:b>c"), n.theirs("A a>b"))}, "A a>b, div a:b>c"},
@@ -40,7 +43,8 @@ func TestProofOfANumberHeldElsewhere(t *testing.T) {
 		expect(t, row.what+": the last signer", sti.Parse(call.Identity[len(call.Identity)-1]).X5U, n.own.X5U())
 	}
 
-	expect(t, "a peer's, covered", g.place(dial{line: "up b>pbx", identity: proof("A b>pbx")}).Verstat, tickPassed)
+	expect(t, "a peer's shaken", g.place(dial{line: "up b>pbx", identity: proof("A b>pbx")}).event().Reason, "unauthorized")
+	expect(t, "a peer's div", g.place(dial{line: "up a>pbx", identity: append(proof("div a:b>pbx"), n.theirs("A a>b"))}).Verstat, tickPassed)
 	expect(t, "a peer's, not covered", g.place(dial{line: "up a>pbx", identity: proof("A a>pbx")}).event().Reason, "unauthorized")
 
 	g, twice := n.gateway(takeProofs, limitReplay(1, 1)), dial{line: "pbx b>c", identity: proof("base b>c")}

@@ -1,6 +1,9 @@
 package policy
 
-import "github.com/stirgate/stirgate/sti"
+import (
+	"github.com/stirgate/stirgate/policy/internal/uritext"
+	"github.com/stirgate/stirgate/sti"
+)
 
 // Delivery is how a verdict is shown to the called side. It is empty towards a peer.
 type Delivery struct {
@@ -16,15 +19,15 @@ type Delivery struct {
 }
 
 // deliver puts the leg's verdict in the form that the trunk can read.
-func (d *Decision) deliver(a *Attempt, l *leg, to *Trunk) {
+func (r *request) deliver(a *Attempt, l *leg, to *Trunk, p *priority) {
 	v := l.verdict
-	a.Verstat, a.InFrom, a.PriorityVerstat = to.verstat(v), to.VerstatInFrom, d.priority.verstat
+	a.Verstat, a.InFrom, a.PriorityVerstat = to.verstat(v), to.VerstatInFrom, p.verstat
 	a.FromVerstat = a.Verstat
 	if v.reason != "" {
 		return
 	}
 	if a.Asserted == nil {
-		a.Asserted = d.holding(v.caller)
+		a.Asserted = r.holding(v.caller)
 	}
 	if to.Show == ShowHeader {
 		a.Attest = string(v.attest)
@@ -33,17 +36,17 @@ func (d *Decision) deliver(a *Attempt, l *leg, to *Trunk) {
 			a.OrigID = v.origID
 		}
 	}
-	if v.attest == "A" {
+	if v.attest == sti.AttestA {
 		a.Mark, a.FromMark = to.Mark, to.Mark
 	}
-	if !a.Screen.Caller && d.shown.Number != v.caller && !d.shownAnonymous() {
+	if !a.Screen.Caller && r.shown.Number != v.caller && !r.shownAnonymous() {
 		a.FromVerstat, a.FromMark = sti.Unsigned.Verstat(), ""
 	}
 }
 
 // shownAnonymous is true of a From that a phone cannot show as anybody's number.
-func (d *Decision) shownAnonymous() bool {
-	return anonymous(d.call.From) && !hasDigitsInUser(d.call.From)
+func (r *request) shownAnonymous() bool {
+	return uritext.Anonymous(r.call.From) && !uritext.HasDigits(r.call.From)
 }
 
 // verstat follows ATIS-1000074 §5.3.1: B and C say Passed only when the level
@@ -51,7 +54,7 @@ func (d *Decision) shownAnonymous() bool {
 func (t *Trunk) verstat(v verdict) string {
 	verstat := v.reason.Verstat()
 	switch {
-	case v.reason != "" || v.attest == "A" || t.Show == ShowHeader:
+	case v.reason != "" || v.attest == sti.AttestA || t.Show == ShowHeader:
 		return verstat
 	case t.Show == ShowSuffix:
 		return verstat + "-" + string(v.attest)

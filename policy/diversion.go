@@ -1,6 +1,7 @@
 package policy
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/stirgate/stirgate/sti"
@@ -48,11 +49,11 @@ func historyDiverters(plan *sti.Plan, history []HistoryEntry) []string {
 
 // ownedHops returns the latest diverters in a row that the trunk owns, the
 // latest first, and each only once in a row.
-func (d *Decision) ownedHops(uris []string) []sti.Number {
+func (r *request) ownedHops(uris []string) []sti.Number {
 	var hops []sti.Number
 	for _, uri := range uris {
-		number := d.from.Plan.Read(uri).Number
-		if !d.owns(number) || len(hops) == maxHops {
+		number := r.from.Plan.Read(uri).Number
+		if !r.owns(number) || len(hops) == maxHops {
 			break
 		}
 		hops = slices.Compact(append(hops, number))
@@ -62,65 +63,60 @@ func (d *Decision) ownedHops(uris []string) []sti.Number {
 
 // diverters finds the trunk's own numbers by way of which a new INVITE comes,
 // the latest first, and says where it found them.
-func (d *Decision) diverters() (hops []sti.Number, source string) {
-	if hops = d.ownedHops(d.call.Diversion); len(hops) > 0 {
+func (r *request) diverters() (hops []sti.Number, source string) {
+	if hops = r.ownedHops(r.call.Diversion); len(hops) > 0 {
 		return hops, "Diversion"
 	}
-	if len(d.call.History) > 0 {
-		if hops = d.ownedHops(historyDiverters(d.from.Plan, d.call.History)); len(hops) > 0 {
+	if len(r.call.History) > 0 {
+		if hops = r.ownedHops(historyDiverters(r.from.Plan, r.call.History)); len(hops) > 0 {
 			return hops, "History-Info"
 		}
 	}
-	if i := slices.IndexFunc(d.proofs, diverts); i >= 0 {
-		return []sti.Number{d.proofs[i].Div}, "a token under a delegate certificate"
+	if i := slices.IndexFunc(r.proofs, diverts); i >= 0 {
+		return []sti.Number{r.proofs[i].Div}, "a token under a delegate certificate"
 	}
 	// SIPconnect 2.0: a PBX that forwards asserts its own number and leaves the caller in From.
-	if d.from.Kind == Customer && len(d.asserted) > 0 && !noCaller(d.shown) && !d.owns(d.shown.Number) {
-		if i := slices.IndexFunc(d.asserted, d.ownsParty); i >= 0 {
-			return []sti.Number{d.asserted[i].Number}, "P-Asserted-Identity, with another's number in From"
+	if r.from.Kind == Customer && len(r.asserted) > 0 && !noCaller(r.shown) && !r.owns(r.shown.Number) {
+		if i := slices.IndexFunc(r.asserted, r.ownsParty); i >= 0 {
+			return []sti.Number{r.asserted[i].Number}, "P-Asserted-Identity, with another's number in From"
 		}
 	}
 	return nil, ""
 }
 
-// divertedCaller is P-Asserted-Identity, or From where that is absent or is a diverter.
-func (d *Decision) divertedCaller(hops []sti.Number) sti.Number {
-	others := slices.DeleteFunc(slices.Clone(d.asserted), func(party sti.Party) bool {
-		return noCaller(party) || slices.Contains(hops, party.Number)
-	})
-	if len(others) == 0 && !noCaller(d.shown) {
-		return d.shown.Number
+// divertedCaller is P-Asserted-Identity, or From where that is absent, or is the
+// trunk's own while From is not: a pilot number says nothing of who called.
+func (r *request) divertedCaller(hops []sti.Number) sti.Number {
+	asserted := slices.DeleteFunc(slices.Clone(r.asserted), noCaller)
+	others := slices.DeleteFunc(slices.Clone(asserted), func(party sti.Party) bool { return slices.Contains(hops, party.Number) })
+	caller := cmp.Or(r.pickCaller(others), r.pickCaller(asserted))
+	switch {
+	case caller != "" && (!r.owns(caller) || r.ownsParty(r.shown)):
+		return caller
+	case !noCaller(r.shown):
+		return r.shown.Number
+	case r.from.Kind == Core:
+		return r.pickCaller(others) // its own subscriber, who called privately
 	}
-	return d.pickCaller(others)
-}
-
-// pickCaller takes the first number that the trunk owns, else the first.
-func (d *Decision) pickCaller(callers []sti.Party) sti.Number {
-	if len(callers) == 0 {
-		return ""
-	}
-	if len(callers) == 1 {
-		return callers[0].Number
-	}
-	return callers[max(0, slices.IndexFunc(callers, d.ownsParty))].Number
+	return ""
 }
 
 // foreignDiversion reports which of a customer's diversion headers name a
 // latest diverter that it does not own. Others bill by them.
-func (d *Decision) foreignDiversion() (diversion, history bool) {
-	if d.from.Kind != Customer {
+func (r *request) foreignDiversion() (diversion, history bool) {
+	if r.from.Kind != Customer {
 		return false, false
 	}
-	diversion = len(d.call.Diversion) > 0 && len(d.ownedHops(d.call.Diversion)) == 0
-	if len(d.call.History) == 0 {
+	diversion = len(r.call.Diversion) > 0 && len(r.ownedHops(r.call.Diversion)) == 0
+	if len(r.call.History) == 0 {
 		return diversion, false
 	}
-	if uris := historyDiverters(d.from.Plan, d.call.History); len(uris) > 0 {
-		return diversion, len(d.ownedHops(uris)) == 0
+	if uris := historyDiverters(r.from.Plan, r.call.History); len(uris) > 0 {
+		return diversion, len(r.ownedHops(uris)) == 0
 	}
 	// Nothing is marked, but a switch may still take any earlier entry for a diverter.
-	return diversion, slices.ContainsFunc(d.call.History, func(entry HistoryEntry) bool {
-		party := d.from.Plan.Read(entry.URI)
-		return party.Number != "" && party.Number != d.dialled.Number && !d.owns(party.Number)
+	return diversion, slices.ContainsFunc(r.call.History, func(entry HistoryEntry) bool {
+		party := r.from.Plan.Read(entry.URI)
+		return party.Number != "" && party.Number != r.dialled.Number && !r.owns(party.Number)
 	})
 }

@@ -3,61 +3,66 @@ package policy
 import (
 	"context"
 
+	"github.com/stirgate/stirgate/policy/internal/forward"
 	"github.com/stirgate/stirgate/sti"
 )
 
-// dropIdentity removes a customer's tokens. With no signer there is nothing
-// to put in their place, so they go on.
-func (d *Decision) dropIdentity() {
-	if d.from.Signer != nil {
-		d.first.tokens = nil
-	}
-}
-
 // echo handles a PBX that sends back the tokens it was given. It returns why
 // they cannot be kept, or nothing if they were.
-func (d *Decision) echo(ctx context.Context) (objection string, err error) {
-	l := &d.first
-	chain := d.chain(l)
-	shaken, end := chain.Shaken(), d.ownedEnd(chain.Ends())
+func (c *classifier) echo(ctx context.Context) (objection string, err error) {
+	l, callers := c.leg, c.callers()
+	if c.restored != nil {
+		// Nothing that the PBX writes may meet the private caller: a token or a
+		// From that linked only for the right number would test guesses at it.
+		l.tokens, callers = c.restored, nil
+	}
+	chain := l.chain(callers)
+	shaken, end := chain.Shaken(), c.ownedEnd(chain.Ends())
 	switch {
-	case d.dialled.Number == "":
+	case c.dialled.Number == "":
 		return "the target is not a number", nil
 	case shaken == nil:
 		return "it has no readable shaken token", nil
 	case end == "":
 		return "the trunk does not own the chain's end", nil
-	case !d.mayAssert(shaken.Orig):
+	case !c.mayAssert(shaken.Orig):
 		return keepsItsCaller, nil
 	}
-	call := byThemselves(shaken, end)
-	call.Tokens, call.At = l.tokens, d.at
-	result, err := d.engine.verifier.Verify(ctx, call)
-	if err == nil && outage(result.Reason) {
-		result, err = d.beyondOutage(ctx, result)
-	}
-	if err != nil {
+	if err := c.recall(ctx, l); err != nil {
 		return "", err
 	}
-	if result.Reason != "" && !outage(result.Reason) {
+	checked := *l.arrival
+	if err := c.check(ctx, &checked, c.byThemselves(shaken, end), l.tokens); err != nil {
+		return "", err
+	}
+	result := checked.result
+	if forward.Outage(result.Reason) {
+		if result, err = c.beyondOutage(ctx, result); err != nil {
+			return "", err
+		}
+	}
+	if result.Reason != "" && !forward.Outage(result.Reason) && !checked.Remembered {
 		return "it failed as " + string(result.Reason) + " (" + result.Detail + ")", nil
 	}
 	shaken = result.Path[0]
 	l.tokens = without(l.tokens, func(t *sti.Token) bool { return isShaken(t) && t != shaken })
-	l.verdict, l.caller, d.judged = verdictOf(result), shaken.Orig, call
+	*l.arrival, l.verdict = checked, verdictOf(result)
+	if !checked.Remembered {
+		l.assert(checked.Call.Callers[0], shaken)
+	}
 	l.explain(diverting, ruleEcho, "the echoed tokens lead to the trunk's number "+string(end))
-	return "", d.divert(ctx, l, d.from, shaken, end)
+	return "", c.divert(ctx, l, c.from, c.diversion(l, shaken, end, end, c.dialled.Number, c.target.Number))
 }
 
 // beyondOutage looks past the first token that could not be checked, which
 // must not shield a forged or stale one after it.
-func (d *Decision) beyondOutage(ctx context.Context, first sti.Result) (sti.Result, error) {
+func (r *request) beyondOutage(ctx context.Context, first sti.Result) (sti.Result, error) {
 	for _, token := range first.Path {
-		if !d.recent(token) {
+		if !r.recent(token) {
 			return sti.Result{Reason: sti.Stale, Detail: "a token is outside the forwarded window"}, nil
 		}
-		result, err := d.engine.verifier.VerifyToken(ctx, token, token.IssuedAt)
-		if err != nil || result.Reason != "" && !outage(result.Reason) {
+		result, err := r.engine.verifier.VerifyToken(ctx, token, token.IssuedAt)
+		if err != nil || result.Reason != "" && !forward.Outage(result.Reason) {
 			return result, err
 		}
 	}

@@ -32,6 +32,8 @@ type Engine struct {
 	verifier     sti.Verifier
 	secret       *Secret
 	replay       Replay
+	arrivals     Arrivals
+	prioritySPCs []string
 	now          func() time.Time
 }
 
@@ -42,7 +44,10 @@ const defaultForwardedWindow = 10 * time.Minute
 func New(o Options) *Engine {
 	e := &Engine{
 		ownership: newOwnership(o.Trunks, o.Secret), routes: o.Routes, translations: o.Translations, dialledAs: map[sti.Number][]sti.Number{},
-		keys: o.Keys, verifier: o.Verifier, secret: o.Secret, replay: o.Replay, now: o.Now,
+		keys: o.Keys, verifier: o.Verifier, secret: o.Secret, replay: o.Replay, prioritySPCs: o.PrioritySPCs, now: o.Now,
+	}
+	if e.arrivals, _ = o.Replay.Counter.(Arrivals); e.arrivals == nil {
+		e.arrivals = NewArrivals(defaultArrivals)
 	}
 	if e.now == nil {
 		e.now = time.Now
@@ -86,19 +91,20 @@ func (t *Trunk) callsForHelp(target, to sti.Party) bool {
 // Decide judges and signs a new call from a trunk. The attempts to deliver it
 // follow from the Decision.
 func (e *Engine) Decide(ctx context.Context, from *Trunk, call *Call) (*Decision, error) {
-	d := e.open(from, call)
-	defer d.spent(time.Now())
-	if !d.emergency {
-		d.target = e.translate(d.dialled)
+	began, r := time.Now(), e.read(from, call, carrying)
+	if !r.emergency {
+		r.target = e.translate(r.dialled)
 	}
+	r.restore()
+	d := open(r)
+	defer d.spent(began)
 	if from.Kind != Customer && !d.translated() {
 		d.first.rn = routingNumber(from, call.Target)
 	}
-	d.restore()
 	if err := d.settle(ctx); err != nil {
 		return nil, err
 	}
-	if d.refusal.Status == 0 {
+	if d.screening.refusal.Status == 0 {
 		d.queue = []*leg{&d.first}
 	}
 	return d, nil

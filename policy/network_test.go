@@ -77,6 +77,7 @@ func sure[T any](value T, err error) T {
 
 var (
 	planUS, planGB = sure(sti.NewPlan("US")), sure(sti.NewPlan("GB"))
+	withWaiting    = context.Background()
 	withoutWaiting = func() context.Context {
 		ctx, cancel := context.WithCancel(context.Background())
 		cancel()
@@ -161,7 +162,7 @@ func describe(values []string) string {
 			from += ":" + nameOf(token.Div)
 		}
 		kind := cmp.Or(string(token.Attest), strings.Join(token.Priority, "+"), token.Type, "base")
-		words = append(words, kind+" "+from+">"+nameOf(token.Dest[0]))
+		words = append(words, kind+" "+from+">"+nameOf(append(token.Dest, sti.Number(token.DestURI))[0]))
 	}
 	return strings.Join(words, ", ")
 }

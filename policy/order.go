@@ -8,6 +8,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/stirgate/stirgate/policy/internal/forward"
 	"github.com/stirgate/stirgate/sti"
 )
 
@@ -54,14 +55,15 @@ func (e *Engine) Sign(ctx context.Context, from *Trunk, order *Order) (*Event, e
 }
 
 func (e *Engine) openOrder(from *Trunk, order *Order) *Decision {
-	d := e.open(from, &Call{ID: order.ID})
-	d.query, d.advisory, d.shown = true, true, sti.Party{Number: order.Orig}
+	r := e.read(from, &Call{ID: order.ID}, signingOrder)
+	r.shown = sti.Party{Number: order.Orig}
 	if len(order.Dest) > 0 {
 		// One emergency number in a list must not shield the others from treatment.
-		d.emergency = !slices.ContainsFunc(order.Dest, func(n sti.Number) bool { return !from.Plan.Emergency(n) })
-		d.dialled = sti.Party{Number: order.Dest[0], Emergency: d.emergency}
+		r.emergency = !slices.ContainsFunc(order.Dest, func(n sti.Number) bool { return !from.Plan.Emergency(n) })
+		r.dialled = sti.Party{Number: order.Dest[0], Emergency: r.emergency}
 	}
-	d.target, d.first.target = d.dialled, d.dialled
+	r.target = r.dialled
+	d := open(r)
 	d.first.explain(originating, ruleSigningOrder, "the client asked for "+order.Type)
 	if order.Div != "" {
 		d.first.name = diverting
@@ -70,73 +72,80 @@ func (e *Engine) openOrder(from *Trunk, order *Order) *Decision {
 }
 
 func (d *Decision) serve(ctx context.Context, order *Order) error {
-	if err := d.permit(order); err != nil {
+	if err := d.classifier().permit(order); err != nil {
 		return err
 	}
 	if why := d.staleness(order.At); why != "" {
 		return fmt.Errorf("%w: %s", ErrStale, why)
 	}
 	// Treatment sees the call as it would leave, as it does on the SIP path.
-	if err := d.fill(order); err != nil {
+	if err := d.classifier().fill(ctx, order); err != nil {
 		return err
 	}
-	d.priority.proven = order.Type == "rph"
+	d.priority.exempt = order.Type == sti.TypeRPH && slices.ContainsFunc(order.Priority, urgent)
 	if err := d.treat(ctx); err != nil {
 		return err
 	}
-	if d.refusal.Status != 0 {
-		return fmt.Errorf("%w: %s", ErrBlocked, d.blockedAs())
+	if d.screening.refusal.Status != 0 {
+		return fmt.Errorf("%w: %s", ErrBlocked, d.screening.blockedAs)
 	}
 	return nil
 }
 
-func (d *Decision) permit(order *Order) error {
-	foreign := slices.IndexFunc(order.Priority, func(value string) bool { return !d.from.mayClaim(value) })
+func (c *classifier) permit(order *Order) error {
+	foreign := slices.IndexFunc(order.Priority, func(value string) bool { return !c.from.mayClaim(value) })
 	switch {
-	case d.from.Kind == Peer:
+	case c.from.Kind == Peer:
 		return fmt.Errorf("%w: a peer may only verify", ErrNotAllowed)
-	case d.from.Signer == nil:
-		d.first.notSigned = noSigner
-		return fmt.Errorf("%w: trunk %s has no signer", ErrNotAllowed, d.from.Name)
-	case d.from.Kind == Customer && order.Div != "" && !d.owns(order.Div):
-		return fmt.Errorf("%w: trunk %s does not own the diverting number %s", ErrNotAllowed, d.from.Name, order.Div)
+	case c.from.Signer == nil:
+		c.leg.notSigned = noSigner
+		return fmt.Errorf("%w: trunk %s has no signer", ErrNotAllowed, c.from.Name)
+	case c.from.Kind == Customer && order.Div != "" && !c.owns(order.Div):
+		return fmt.Errorf("%w: trunk %s does not own the diverting number %s", ErrNotAllowed, c.from.Name, order.Div)
 	case foreign >= 0:
-		return fmt.Errorf("%w: trunk %s is not allowed the priority namespace of %s", ErrNotAllowed, d.from.Name, order.Priority[foreign])
-	case d.from.Kind == Customer && slices.ContainsFunc(order.Priority, nationalSecurity) && !d.owns(order.Orig):
+		return fmt.Errorf("%w: trunk %s is not allowed the priority namespace of %s", ErrNotAllowed, c.from.Name, order.Priority[foreign])
+	case c.from.Kind == Customer && slices.ContainsFunc(order.Priority, nationalSecurity) && !c.owns(order.Orig):
 		// Verifiers count ets and wps as A, which a customer gets only for its own numbers.
-		return fmt.Errorf("%w: trunk %s does not own the caller %s of this priority call", ErrNotAllowed, d.from.Name, order.Orig)
+		return fmt.Errorf("%w: trunk %s does not own the caller %s of this priority call", ErrNotAllowed, c.from.Name, order.Orig)
 	}
 	return nil
 }
 
-func (d *Decision) fill(order *Order) error {
-	l := &d.first
-	for _, claims := range d.claimsFor(order) {
-		if !l.add(vouch(d.from.Signer, claims)) {
+func (c *classifier) fill(ctx context.Context, order *Order) error {
+	l := c.leg
+	grant, err := c.grant(ctx, order)
+	if err != nil {
+		return err
+	}
+	for _, claims := range c.claimsFor(order, grant) {
+		if !l.add(vouch(c.from.Signer, claims)) {
 			return errors.New(l.notSigned)
 		}
-		if claims.Type == "shaken" {
+		if claims.Type == sti.TypeShaken {
 			l.dest = claims.Dest[0]
-			l.verdict = verdict{attest: claims.Attest, origID: claims.OrigID, spc: d.from.Signer.SPC()}
+			l.verdict = verdict{attest: claims.Attest, origID: claims.OrigID, spc: c.from.Signer.SPC()}
 		}
 	}
 	return nil
 }
 
 // claimsFor lists the tokens that fill an order, the root first.
-func (d *Decision) claimsFor(order *Order) []sti.Token {
+func (c *classifier) claimsFor(order *Order, grant forward.Grant) []sti.Token {
 	root := sti.Token{
 		Type: order.Type, Orig: order.Orig, Dest: order.Dest, IssuedAt: order.At,
 		Priority: order.Priority, Callback: order.Callback,
 	}
-	if order.Type == "shaken" {
-		root.Attest, root.OrigID = d.grant(order)
+	if order.Type == sti.TypeShaken {
+		root.Attest, root.OrigID = grant.Attest, c.from.origID
+		if c.from.Kind == Core {
+			root.OrigID = cmp.Or(order.OrigID, root.OrigID)
+		}
 	}
-	if order.Div == "" || order.Type == "rph" {
+	if order.Div == "" || order.Type == sti.TypeRPH {
 		return []sti.Token{root}
 	}
-	div := sti.Token{Type: "div", Orig: order.Orig, Div: order.Div, Dest: order.Dest, IssuedAt: order.At}
-	if order.Type == "div" {
+	div := sti.Token{Type: sti.TypeDiv, Orig: order.Orig, Div: order.Div, Dest: order.Dest, IssuedAt: grant.IssuedAt}
+	if order.Type == sti.TypeDiv {
 		return []sti.Token{div}
 	}
 	// RFC 8946 §3: no div where the number does not change.
@@ -154,11 +163,11 @@ func vouch(signer *sti.Signer, claims sti.Token) (token *sti.Token, err error) {
 	switch {
 	case len(claims.Dest) == 0:
 		err = errors.New(noTargetTN)
-	case claims.Type == "shaken":
+	case claims.Type == sti.TypeShaken:
 		token, err = signer.Shaken(claims.Orig, claims.Dest[0], claims.Attest, claims.OrigID, claims.IssuedAt)
-	case claims.Type == "div":
+	case claims.Type == sti.TypeDiv:
 		token, err = signer.Div(claims.Orig, claims.Div, claims.Dest[0], claims.IssuedAt)
-	case claims.Type == "rph":
+	case claims.Type == sti.TypeRPH:
 		token, err = signer.Priority(claims.Orig, claims.Dest[0], claims.Priority, claims.Callback, claims.IssuedAt)
 	default:
 		err = fmt.Errorf("cannot sign: the type %q is not shaken, div or rph", claims.Type)
@@ -169,14 +178,47 @@ func vouch(signer *sti.Signer, claims sti.Token) (token *sti.Token, err error) {
 	return signer.Sign(claims)
 }
 
-// grant obeys a core. A customer gets no more than its calls would.
-func (d *Decision) grant(order *Order) (sti.Attest, string) {
-	earned, _ := d.attestation(order.Orig)
-	if order.Div != "" && earned != "A" {
-		earned = "C"
+// grant obeys a core's attestation. A customer gets no more than its calls would.
+func (c *classifier) grant(ctx context.Context, order *Order) (forward.Grant, error) {
+	core := c.from.Kind == Core
+	if order.Div == "" || order.Type == sti.TypeRPH {
+		earned, _ := c.attestation(order.Orig)
+		if core {
+			return forward.Grant{Attest: cmp.Or(order.Attest, earned)}, nil
+		}
+		return forward.Grant{Attest: lower(order.Attest, earned)}, nil
 	}
-	if d.from.Kind == Core {
-		return cmp.Or(order.Attest, earned), cmp.Or(order.OrigID, d.from.origID)
+	diversion := forward.Diversion{Trunk: forward.Trunk{OwnsDiverter: true}, Path: []sti.Number{order.Div, c.target.Number}, Now: order.At}
+	if core {
+		diversion.Trunk.Attest = order.Attest
 	}
-	return max(order.Attest, earned), d.from.origID // "A" sorts first
+	if order.Type == sti.TypeDiv && order.Div != c.target.Number {
+		if err := c.recallClaims(ctx, order, &diversion); err != nil {
+			return forward.Grant{}, err
+		}
+	}
+	grant := forward.Decide(diversion)
+	if grant.Path == nil {
+		return grant, fmt.Errorf("%w: %s", ErrNotAllowed, grant.Note)
+	}
+	if grant.Note != "" {
+		c.leg.evidence += "; " + grant.Note
+	}
+	return grant, nil
+}
+
+// recallClaims stands in for the chain, which the order for a div does not carry,
+// by what is remembered of a token from that caller to the diverting number.
+func (r *request) recallClaims(ctx context.Context, order *Order, d *forward.Diversion) error {
+	records := []Arrival{{Key: claimsKey(order.Orig, order.Div)}}
+	if err := onlyCancelled(r.engine.arrivals.Recall(ctx, records)); err != nil {
+		return err
+	}
+	last := &sti.Token{Type: sti.TypeShaken, Orig: order.Orig, Dest: []sti.Number{order.Div}, IssuedAt: records[0].IssuedAt}
+	d.Chain = forward.Chain{Tokens: []*sti.Token{last}, Shaken: last, End: order.Div}
+	d.Arrival = forward.Arrival{
+		Call:   sti.Call{Tokens: d.Chain.Tokens, Targets: []sti.Party{{Number: order.Div}}, At: r.at},
+		Reason: records[0].Reason, Remembered: records[0].Reason != "",
+	}
+	return nil
 }

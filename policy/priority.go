@@ -12,12 +12,12 @@ import (
 // priority is what became of a call's Resource-Priority (RFC 8443).
 type priority struct {
 	values  []string // those that go on
-	proven  bool
+	exempt  bool     // from treatment
 	verstat string
 	result  sti.Result
 }
 
-func isPriority(token *sti.Token) bool  { return token.Type == "rph" }
+func isPriority(token *sti.Token) bool  { return token.Type == sti.TypeRPH }
 func notPriority(token *sti.Token) bool { return !isPriority(token) }
 
 func namespace(value string) string {
@@ -30,50 +30,73 @@ func nationalSecurity(value string) bool {
 	return namespace(value) == "ets" || namespace(value) == "wps"
 }
 
+// urgent is true of the namespaces whose calls may skip treatment.
+func urgent(value string) bool { return nationalSecurity(value) || namespace(value) == "esnet" }
+
 func (t *Trunk) mayClaim(value string) bool { return slices.Contains(t.Priority, namespace(value)) }
+
+// prioritiser settles the priority of a call that has been classified.
+type prioritiser struct {
+	*request
+	leg *leg
+	*priority
+}
 
 // prioritise verifies a call's rph token, or makes one for a trunk that is
 // allowed the namespace. A customer loses what is not proven either way.
-func (d *Decision) prioritise(ctx context.Context) error {
-	p := &d.priority
-	if p.values = d.call.Priority; len(p.values) == 0 {
+func (p *prioritiser) prioritise(ctx context.Context) error {
+	if p.values = p.call.Priority; len(p.values) == 0 {
 		return nil
 	}
-	result, err := d.verifyPriority(ctx)
+	result, err := p.verifyPriority(ctx)
 	if err != nil {
 		return err
 	}
 	switch {
-	case result.Reason == "":
-		p.proven = true
-		d.countAsFull(result)
-	case d.from.Kind != Peer && !d.verifying:
-		allowed := slices.DeleteFunc(slices.Clone(p.values), func(value string) bool { return !d.from.mayClaim(value) })
-		if p.proven = len(allowed) > 0; d.from.Kind == Customer {
+	case result.Passed():
+		p.exempt = slices.ContainsFunc(p.values, urgent) && p.vouchedFor(result) || p.allowed()
+		p.countAsFull(result)
+	case p.from.Kind != Peer && !p.service.verifies():
+		allowed := slices.DeleteFunc(slices.Clone(p.values), func(value string) bool { return !p.from.mayClaim(value) })
+		if p.exempt = p.allowed(); p.from.Kind == Customer {
 			p.values = allowed
 		}
 		// An rph for only some of the values would fail where none goes unverified.
-		if p.proven && len(allowed) == len(p.values) && d.signPriority() {
+		if len(allowed) > 0 && len(allowed) == len(p.values) && p.signPriority() {
 			result = sti.Result{}
 		}
 	}
 	if p.result = result; len(p.values) > 0 {
-		p.verstat = priorityVerstat(result.Reason, d.call.Callback)
+		p.verstat = priorityVerstat(result.Reason, p.call.Callback)
 	}
 	return nil
 }
 
+// allowed reports whether the provider itself lets the trunk place this priority call.
+func (p *prioritiser) allowed() bool {
+	return p.from.Kind != Peer && !p.service.verifies() &&
+		slices.ContainsFunc(p.call.Priority, func(value string) bool { return urgent(value) && p.from.mayClaim(value) })
+}
+
+// vouchedFor reports whether a verified rph is the provider's own, or from a
+// signer that it names. Any holder of a certificate can make one.
+func (p *prioritiser) vouchedFor(rph sti.Result) bool {
+	listed := slices.ContainsFunc(p.engine.prioritySPCs, func(spc string) bool { return strings.EqualFold(spc, rph.Certificate.SPC()) })
+	return listed || p.ownToken(rph.Path[0])
+}
+
 // countAsFull gives a verified ets or wps call the verdict of a shaken A
 // (ATIS-1000074 §5.3.4), unless the call leaves with another caller than the rph's.
-func (d *Decision) countAsFull(rph sti.Result) {
-	l := &d.first
-	sameCaller := l.caller == "" || l.caller == rph.Path[0].Orig
-	if !sameCaller || l.verdict.reason == sti.Replayed || !slices.ContainsFunc(d.priority.values, nationalSecurity) {
+func (p *prioritiser) countAsFull(rph sti.Result) {
+	l := p.leg
+	sameCaller := l.caller == "" || l.caller == rph.Caller
+	if !sameCaller || l.verdict.reason == sti.Replayed || !slices.ContainsFunc(p.values, nationalSecurity) {
 		return
 	}
 	shaken := l.verdict
-	l.verdict, d.result = verdictOf(rph), sti.Result{}
-	l.verdict.attest = "A"
+	l.verdict = verdictOf(rph)
+	l.arrival.Reason, l.arrival.Root, l.arrival.Remembered, l.arrival.reported = "", rph.Path[0], false, false
+	l.verdict.attest = sti.AttestA
 	if shaken.reason == "" && shaken.caller == rph.Caller {
 		l.verdict.origID = shaken.origID
 	}
@@ -81,63 +104,66 @@ func (d *Decision) countAsFull(rph sti.Result) {
 
 // verifyPriority checks the rph token that came, through the div tokens that
 // came and up to the number at which they arrived here.
-func (d *Decision) verifyPriority(ctx context.Context) (sti.Result, error) {
-	l := &d.first
+func (p *prioritiser) verifyPriority(ctx context.Context) (sti.Result, error) {
+	l := p.leg
 	if !slices.ContainsFunc(l.tokens, isPriority) {
 		return sti.Result{Reason: sti.Unsigned}, nil
 	}
-	call := d.judged
+	call := l.arrival.Call
 	if call.Targets == nil {
-		call = d.asSignalled(d.from.Kind == Core)
+		call = p.asSignalled(p.from.Kind == Core)
 	}
-	call.At, call.Tokens = d.at, without(l.tokens, func(t *sti.Token) bool { return slices.Contains(l.made, t) })
-	result, err := d.engine.verifier.VerifyPriority(ctx, call, d.call.Priority, d.call.Callback)
-	if err != nil || result.Reason != "" {
+	call.At, call.Tokens = p.at, l.arrived()
+	result, err := p.engine.verifier.VerifyPriority(ctx, call, p.call.Priority, p.call.Callback)
+	if failed := l.arrival.failedOn(result); err == nil && failed != nil {
+		result = l.arrival.asEarlier(result, failed)
+	}
+	if !result.Passed() {
 		return result, err
 	}
-	return d.countCall(ctx, result)
+	return p.countCall(ctx, result)
 }
 
 // signPriority makes an rph with the shaken's orig and dest, so that one div
 // serves both (RFC 8946 §4.1). It takes the place of one that did not verify.
-func (d *Decision) signPriority() bool {
-	l, values := &d.first, d.priority.values
-	if !d.earnsPriority() {
+func (p *prioritiser) signPriority() bool {
+	l, values := p.leg, p.values
+	if !p.earnsPriority() {
 		return false
 	}
 	l.tokens = without(l.tokens, isPriority)
-	if !l.add(d.from.Signer.Priority(l.caller, l.dest, values, d.call.Callback, d.engine.now())) {
+	if !l.add(p.from.Signer.Priority(l.caller, l.dest, values, p.call.Callback, p.engine.now())) {
 		return false
 	}
 	if slices.ContainsFunc(values, nationalSecurity) {
-		l.verdict.attest = "A"
+		l.verdict.attest = sti.AttestA
 	}
 	return true
 }
 
 // earnsPriority keeps an rph from vouching for more than the trunk does. The
 // Resource-Priority of a call that only comes by again may be anybody's.
-func (d *Decision) earnsPriority() bool {
-	l, values := &d.first, d.priority.values
+func (p *prioritiser) earnsPriority() bool {
+	l, values := p.leg, p.values
 	switch {
 	case l.dest == "": // the shaken was not made here
 		return false
-	case d.call.Callback && slices.ContainsFunc(values, func(value string) bool { return namespace(value) != "esnet" }):
+	case p.call.Callback && slices.ContainsFunc(values, func(value string) bool { return namespace(value) != "esnet" }):
 		return false // RFC 9027 §4
 	case l.rule == ruleCoreReplace:
-		return slices.ContainsFunc(l.tokens, d.madeWithReplaced)
+		return slices.ContainsFunc(l.tokens, p.madeWithReplaced)
 	}
 	// Verifiers count ets and wps as A, which a customer gets only for its own numbers.
-	return d.from.Kind == Core || l.verdict.attest == "A" || !slices.ContainsFunc(values, nationalSecurity)
+	return p.from.Kind == Core || l.verdict.attest == sti.AttestA || !slices.ContainsFunc(values, nationalSecurity)
 }
 
 // madeWithReplaced is true of the rph that the provider made, for the same
 // values, together with the shaken that was just replaced.
-func (d *Decision) madeWithReplaced(token *sti.Token) bool {
-	shaken := sti.Link(d.received).Shaken()
-	return isPriority(token) && token.Orig == shaken.Orig && slices.Equal(token.Dest, shaken.Dest) &&
+func (p *prioritiser) madeWithReplaced(token *sti.Token) bool {
+	shaken := sti.Link(p.received).Shaken()
+	return isPriority(token) && !p.leg.arrival.failedEarlier(token) && token.Orig == shaken.Orig && slices.Equal(token.Dest, shaken.Dest) &&
 		token.IssuedAt.Sub(shaken.IssuedAt).Abs() <= time.Second &&
-		slices.EqualFunc(token.Priority, d.priority.values, strings.EqualFold) && token.Callback == d.call.Callback && d.signedLately(token)
+		slices.EqualFunc(token.Priority, p.values, strings.EqualFold) && token.Callback == p.call.Callback && p.signedLately(token)
 }
 
 // priorityVerstat is the value of Priority-Verstat (3GPP TS 24.229 §7.2.21).

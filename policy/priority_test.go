@@ -1,6 +1,7 @@
 package policy_test
 
 import (
+	"strings"
 	"testing"
 
 	"github.com/stirgate/stirgate/policy"
@@ -58,7 +59,7 @@ func TestPriorityOnASecondPass(t *testing.T) {
 	} {
 		first.more = ets
 		given := g.place(first)
-		second := g.place(dial{line: "core " + given.event().Caller + ">c", identity: given.Identity, more: ets})
+		second := g.place(dial{line: "core " + given.event().Caller + ">c", to: first.line[strings.Index(first.line, ">")+1:], identity: given.Identity, more: ets})
 		expect(t, first.line, describe(second.Identity), want)
 	}
 }

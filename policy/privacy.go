@@ -1,25 +1,32 @@
 package policy
 
 import (
-	"slices"
+	"crypto/sha256"
 	"strings"
 
 	"github.com/stirgate/stirgate/sti"
 )
 
-const sealedIdentity = "identity"
+// The formats of a sealed token, as its encryption is bound to them. The first
+// holds an Identity value. The second puts the name of its set in front.
+const (
+	sealedAlone = "identity"
+	sealedInSet = "identity 2"
+	setNameSize = 8
+)
+
+// sealedInfo stands for the x5u, which may lead to the caller's own certificate.
+const sealedInfo = ";info=<https://anonymous.invalid/>;alg=ES256"
 
 // conceal gives a PBX the tokens of a private call in the compact form's
 // shape. The real compact form would not do: its signature lets the PBX test
 // guesses at the caller. Only the same trunk can bring these back.
-func (d *Decision) conceal(tokens []*sti.Token, to *Trunk) []string {
+func (r *request) conceal(tokens []*sti.Token, to *Trunk) []string {
+	set := sha256.Sum256([]byte(strings.Join(rawValues(tokens), "\n")))
 	var values []string
 	for _, token := range tokens {
-		value := ".." + d.engine.secret.Seal([]byte(token.Raw), sealedIdentity, to.Name)
-		if safeInfo(token.X5U) {
-			value += ";info=<" + token.X5U + ">;alg=ES256"
-		}
-		if isBase64URL(token.Type) {
+		value := ".." + r.engine.secret.Seal(append(set[:setNameSize:setNameSize], token.Raw...), sealedInSet, to.Name) + sealedInfo
+		if isShaken(token) || diverts(token) || isPriority(token) || token.Type == "rcd" {
 			value += `;ppt="` + token.Type + `"`
 		}
 		values = append(values, value)
@@ -27,26 +34,32 @@ func (d *Decision) conceal(tokens []*sti.Token, to *Trunk) []string {
 	return values
 }
 
-// safeInfo is true of a URL that can stand between angle brackets in a header.
-func safeInfo(url string) bool {
-	return url != "" && !strings.ContainsFunc(url, func(r rune) bool { return r <= ' ' || r > '~' || strings.ContainsRune(`<>"`, r) })
-}
-
-// restore opens the tokens that conceal gave to this trunk.
-func (d *Decision) restore() {
-	if d.from.Kind != Customer || d.from.Forwarding != ByIdentity || len(d.received) > maxTokens {
+// restore opens the tokens that conceal gave to this trunk for one call. Those of
+// another call are left out: they would link only if its caller were the same,
+// and the PBX can place private calls in any name.
+func (r *request) restore() {
+	if r.from.Kind != Customer || r.from.Forwarding != ByIdentity || len(r.received) > maxTokens {
 		return
 	}
-	tokens := slices.Clone(d.received) // the event shows them as they came
-	for i, token := range tokens {
-		opaque, compact := strings.CutPrefix(token.Raw, "..")
-		if !compact {
-			continue
-		}
-		opaque, _, _ = strings.Cut(opaque, ";")
-		if value, ok := d.engine.secret.Open(strings.TrimSpace(opaque), sealedIdentity, d.from.Name); ok {
-			tokens[i], d.restored, d.private = sti.Parse(value), true, true
+	var first string
+	for _, token := range r.received {
+		set, value, ok := r.unseal(token)
+		if ok && (r.restored == nil || set == first) {
+			first, r.restored, r.private = set, append(r.restored, sti.Parse(value)), true
 		}
 	}
-	d.first.tokens = tokens
+}
+
+func (r *request) unseal(token *sti.Token) (set, value string, ok bool) {
+	opaque, compact := strings.CutPrefix(token.Raw, "..")
+	if !compact {
+		return "", "", false
+	}
+	opaque, _, _ = strings.Cut(opaque, ";")
+	opaque = strings.TrimSpace(opaque)
+	if plain, ok := r.engine.secret.Open(opaque, sealedInSet, r.from.Name); ok {
+		return plain[:setNameSize], plain[setNameSize:], true
+	}
+	value, ok = r.engine.secret.Open(opaque, sealedAlone, r.from.Name)
+	return "", value, ok
 }

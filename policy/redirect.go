@@ -30,6 +30,7 @@ type redirection struct {
 	dialled sti.Party // the Contact's number, before translations
 	contact string    // its URI, if a core gave it
 	cause   string    // for the Diversion header
+	owned   bool      // the trunk may speak for the number that it redirected
 }
 
 type triedNumber struct{ number, rn sti.Number }
@@ -62,9 +63,10 @@ func (d *Decision) Redirect(contacts []Contact, cause string) (relay bool) {
 }
 
 // redirected is the leg to one Contact.
-func (d *Decision) redirected(parent *leg, dialled sti.Party, uri, cause string) *leg {
+func (r *request) redirected(parent *leg, dialled sti.Party, uri, cause string) *leg {
 	from := parent.serving
-	l := &leg{from: from, target: d.engine.translate(dialled), origin: &redirection{parent: parent, dialled: dialled, cause: cause}}
+	l := &leg{from: from, target: r.engine.translate(dialled), origin: &redirection{parent: parent, dialled: dialled, cause: cause}}
+	l.origin.owned = parent.target.Number != "" && (from.Kind == Core || r.engine.owns(from, parent.target.Number))
 	if from.Kind == Core && l.target.Number == dialled.Number {
 		l.origin.contact, l.rn = uri, routingNumber(from, uri)
 	}
@@ -93,26 +95,27 @@ func (d *Decision) alreadyTried(l *leg) bool {
 
 // signRedirected gives a leg its parent's tokens and a div of its own
 // (RFC 8946 §7: a proxy that follows a 3xx retargets the call).
-func (d *Decision) signRedirected(ctx context.Context, l *leg) error {
+func (r *request) signRedirected(ctx context.Context, l *leg) error {
 	called := l.origin.parent.target
 	l.proof = l.origin.parent.proof
 	if called.Number == l.target.Number {
 		return nil
 	}
-	if called.Number == "" {
-		// There is no number to divert from, but the call must not come by again unsigned.
-		l.notSigned = ""
-		d.signGateway(l, l.from, l.target.Number)
-		return nil
+	if called.Number == "" && r.from.Kind == Peer {
+		// No div can start at a name, so the shaken C that was made for it gives way to a new one.
+		l.tokens, l.made, l.notSigned = l.arrived(), nil, ""
 	}
-	d.signGateway(l, l.from, called.Number)
-	chain := d.chain(l)
-	for _, party := range d.engine.sameDestination(called) {
-		if end, ok := chain.Reaches(party); ok {
-			return d.divert(ctx, l, l.from, chain.Shaken(), end)
+	chain := l.chain(r.callers())
+	var end sti.Number
+	for _, party := range r.engine.sameDestination(called) {
+		if end, _ = chain.Reaches(party); end != "" {
+			break
 		}
 	}
-	// A div that does not link would turn an unverified call into a failed one.
-	l.evidence += "; no div, as no chain leads to " + string(called.Number)
-	return nil
+	diversion := r.diversion(l, chain.Shaken(), end, called.Number, l.origin.dialled.Number, l.target.Number)
+	diversion.Trunk.OwnsDiverter = l.origin.owned
+	if !l.origin.owned && end != "" && end != l.target.Number && l.verdict.reason == "" {
+		l.verdict = verdict{reason: sti.Retargeted, detail: "trunk " + l.from.Name + " redirected the call from " + string(called.Number) + ", which it does not own"}
+	}
+	return r.divert(ctx, l, l.from, diversion)
 }

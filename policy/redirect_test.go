@@ -66,3 +66,22 @@ func TestPeersRedirectIsRelayedIfAllowed(t *testing.T) {
 	g := newNetwork(t).gateway(func(g *gateway) { g.trunks["down"].RelayRedirects = true })
 	expect(t, "relay", g.place(dial{line: "pbx pbx>c"}).Redirect([]policy.Contact{{URI: uriOf("d")}}, ""), true)
 }
+
+func TestACustomerRedirectsOnlyFromItsOwnNumbers(t *testing.T) {
+	n := newNetwork(t)
+	g := n.gateway(func(g *gateway) { g.options.Routes[0].To = g.list("pbx") })
+	signed := g.place(dial{line: "up a>d", identity: each(n.theirs("A a>d"))}).redirect("core")
+	expect(t, "signed", []any{signed.String(), signed.Verstat, len(signed.Diversions)}, []any{"core [A a>d]", tickNone, 0})
+	expect(t, "unsigned", g.place(dial{line: "up a>d"}).redirect("core").String(), "core [C a>core]")
+}
+
+func TestAPeersCallToANameGetsAToken(t *testing.T) {
+	g := newNetwork(t).gateway(func(g *gateway) { g.options.Routes[0] = policy.Route{From: g.list("up"), To: g.list("core")} })
+	const name = "sip:desk@example.com"
+	for to, want := range map[string]string{"core": "core [C core2>core]", name: "core [C core2>" + name + "]"} {
+		first := g.place(dial{line: "up core2>" + name, to: to})
+		expect(t, to, each(first.String(), first.Verstat), each(want, tickNone))
+		expect(t, to+", second pass", g.place(dial{line: "core core2>c", to: to, identity: first.Identity}).String(), "down [C core2>c]")
+		expect(t, to+", redirected", first.redirect("c").String(), "down [C core2>c]")
+	}
+}

@@ -3,7 +3,6 @@ package policy
 import (
 	"context"
 	"crypto/sha256"
-	"errors"
 	"fmt"
 	"time"
 
@@ -12,7 +11,7 @@ import (
 
 // Replay limits how often one token may be used while it is fresh.
 type Replay struct {
-	Counter Counter // nil: no limit
+	Counter Counter // nil: no limit. It may implement [Arrivals] too
 	Calls   int     // distinct calls with one token to one target
 	Divs    int     // div tokens that one trunk earns from one shaken
 }
@@ -23,43 +22,49 @@ type Counter interface {
 	Count(ctx context.Context, key [32]byte, member [16]byte, ttl time.Duration) (int, error)
 }
 
-// rank counts this call among the uses of a token. The key leaves the
-// signature out, since an ECDSA signature can be altered and stay valid.
-func (d *Decision) rank(ctx context.Context, token *sti.Token, use string, target sti.Number) (int, error) {
-	fingerprint := token.Fingerprint()
-	key := sha256.Sum256(append(fingerprint[:], use...))
-	member := sha256.Sum256([]byte(d.call.ID + "\n" + d.call.Tag + "\n" + string(target)))
-	// The count must last as long as the token is good, and it may be dated a minute ahead.
-	ttl := d.engine.verifier.ForwardedWindow + time.Minute
-	rank, err := d.engine.replay.Counter.Count(ctx, key, [16]byte(member[:16]), ttl)
-	if err != nil && !errors.Is(err, context.Canceled) {
-		return 0, nil // no call is lost for want of a count
+// rank counts this call among the uses of a token. Whoever copies a token can copy
+// Call-ID and tag too, so each transaction counts. Only a core's retries do not.
+func (r *request) rank(ctx context.Context, token *sti.Token, use string, target sti.Number) (int, error) {
+	transaction := r.call.Transaction
+	if r.from.Kind == Core && !r.inbound() {
+		transaction = ""
 	}
-	return rank, err
+	id := token.ID()
+	key := sha256.Sum256(append(id[:], use...))
+	member := sha256.Sum256([]byte(r.call.ID + "\n" + r.call.Tag + "\n" + transaction + "\n" + string(target)))
+	rank, err := r.engine.replay.Counter.Count(ctx, key, [16]byte(member[:16]), r.tokenLifetime())
+	if err != nil {
+		return 0, onlyCancelled(err)
+	}
+	return rank, nil
 }
 
 // countCall turns a passed result into a replayed one, past the limit.
-func (d *Decision) countCall(ctx context.Context, result sti.Result) (sti.Result, error) {
-	limit := d.engine.replay.Calls
-	if d.engine.replay.Counter == nil || limit == 0 {
+func (r *request) countCall(ctx context.Context, result sti.Result) (sti.Result, error) {
+	limit := r.engine.replay.Calls
+	if r.engine.replay.Counter == nil || limit == 0 {
 		return result, nil
 	}
-	rank, err := d.rank(ctx, result.Path[0], "call to "+string(d.target.Number), "")
+	use := "call to "
+	if !r.inbound() {
+		use = "own call to " // a second pass does not use up the count of the first
+	}
+	rank, err := r.rank(ctx, result.Path[0], use+string(r.target.Number), "")
 	if rank > limit {
 		result.Reason, result.Failed = sti.Replayed, result.Path[0]
-		result.Detail = fmt.Sprintf("more than %d calls to %s have used this token", limit, d.target.Number)
+		result.Detail = fmt.Sprintf("more than %d calls to %s have used this token", limit, r.target.Number)
 	}
 	return result, err
 }
 
 // countDiv reports whether the trunk has had all the div tokens that one
 // shaken earns, and marks the leg if so.
-func (d *Decision) countDiv(ctx context.Context, l *leg, trunk *Trunk, shaken *sti.Token) (bool, error) {
-	limit := d.engine.replay.Divs
-	if d.engine.replay.Counter == nil || limit == 0 {
+func (r *request) countDiv(ctx context.Context, l *leg, trunk *Trunk, shaken *sti.Token) (bool, error) {
+	limit := r.engine.replay.Divs
+	if r.engine.replay.Counter == nil || limit == 0 {
 		return false, nil
 	}
-	rank, err := d.rank(ctx, shaken, "div for "+trunk.Name, l.target.Number)
+	rank, err := r.rank(ctx, shaken, "div for "+trunk.Name, l.target.Number)
 	if err != nil || rank <= limit {
 		return false, err
 	}

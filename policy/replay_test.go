@@ -65,3 +65,22 @@ func TestBrokenCounterLosesNoCall(t *testing.T) {
 	g := n.gateway(func(g *gateway) { g.options.Replay = policy.Replay{Counter: brokenCounter{}, Calls: 1, Divs: 1} })
 	expect(t, "verdict", g.place(dial{line: "up a>free", identity: each(n.theirs("A a>free"))}).Verstat, tickPassed)
 }
+
+func TestEachTransactionOfAPeerCounts(t *testing.T) {
+	n := newNetwork(t)
+	g, token := n.gateway(limitReplay(2, 9)), each(n.theirs("A a>core"))
+	reason := func(line, transaction string) string {
+		return g.place(dial{line: line, to: "core", identity: token, more: policy.Call{ID: "one", Tag: "one", Transaction: transaction}}).event().Reason
+	}
+	expect(t, "a retransmission", each(reason("up a>core", "1"), reason("up a>core", "1"), reason("up a>core", "2")), each("", "", ""))
+	expect(t, "a core's retries", each(reason("core a>pbx", "3"), reason("core a>pbx", "4"), reason("core a>pbx", "5")), each("", "", ""))
+	expect(t, "a third copy, and its second pass", each(reason("up a>core", "6"), reason("core a>pbx", "7")), each("replayed", "replayed"))
+}
+
+func TestHonestCallsInOneSecondAreNoReplay(t *testing.T) {
+	g := newNetwork(t).gateway(limitReplay(1, 1))
+	for range 3 {
+		signed := g.place(dial{line: "pbx pbx>core"}).Identity
+		expect(t, "verdict", g.place(dial{line: "up pbx>core", identity: signed}).Verstat, tickPassed)
+	}
+}

@@ -40,8 +40,8 @@ func (r *Route) covers(plan *sti.Plan, number sti.Number) bool {
 
 // route lists the trunks to try for a leg: the one that has its number, else
 // those of the first route that matches.
-func (d *Decision) route(l *leg) []*Trunk {
-	if holder := d.engine.destination(l.target.Number); holder != nil {
+func (r *request) route(l *leg) []*Trunk {
+	if holder := r.engine.destination(l.target.Number); holder != nil {
 		// A core that sends a call to one of its own numbers wants it carried elsewhere.
 		sentBack := holder == l.from && l.from.Kind == Core && (l.origin == nil || l.rule == ruleDip)
 		if !sentBack {
@@ -52,16 +52,16 @@ func (d *Decision) route(l *leg) []*Trunk {
 	if l.rn != "" {
 		number = l.rn // RFC 4694 §5
 	}
-	for i := range d.engine.routes {
-		if route := &d.engine.routes[i]; route.matches(l.from, number, d.isEmergency(l)) {
+	for i := range r.engine.routes {
+		if route := &r.engine.routes[i]; route.matches(l.from, number, r.isEmergency(l)) {
 			return route.To
 		}
 	}
 	return nil
 }
 
-func (d *Decision) isEmergency(l *leg) bool {
-	return l.target.Emergency || l.origin == nil && d.emergency
+func (r *request) isEmergency(l *leg) bool {
+	return l.target.Emergency || l.origin == nil && r.emergency
 }
 
 // Next returns the next attempt to deliver the call, or nil when none is left.
@@ -119,8 +119,8 @@ func (d *Decision) MayFailOver() bool { return len(d.current.trunks) > 0 || len(
 
 // Refusal is the final response for a call of which no attempt was answered.
 func (d *Decision) Refusal() Refusal {
-	if d.refusal.Status != 0 {
-		return d.refusal
+	if d.screening.refusal.Status != 0 {
+		return d.screening.refusal
 	}
 	return d.dead
 }

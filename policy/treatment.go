@@ -2,12 +2,12 @@ package policy
 
 import (
 	"context"
-	"errors"
 	"slices"
 	"strings"
-	"unicode"
 
 	"github.com/stirgate/stirgate/certs"
+	"github.com/stirgate/stirgate/policy/internal/forward"
+	"github.com/stirgate/stirgate/policy/internal/uritext"
 	"github.com/stirgate/stirgate/sti"
 )
 
@@ -48,62 +48,85 @@ type Analytics interface {
 // Redress is where a caller can object to a block by analytics.
 type Redress struct{ URL, Tel, Email string }
 
+// screening is what a trunk's on_failure and treatment rules make of a call.
+type screening struct {
+	findings  []string
+	refusal   Refusal
+	blockedAs sti.Reason // the finding that refused the call; others may only have been reported
+}
+
+var declined = Refusal{Status: 603, Phrase: "Decline"}
+
 // treat applies the trunk's on_failure and its treatment rules.
 func (d *Decision) treat(ctx context.Context) error {
-	d.refuseFailure()
-	t := &d.from.Treatment
+	s, t, l, rph := &d.screening, &d.from.Treatment, &d.first, d.priority.result.Certificate
+	s.refusal = d.onFailure(l.verdict.reason)
 	// A listed signer's own rph must not excuse its call.
-	if d.refusal.Status != 0 || d.priority.proven && !t.PriorityCalls && !t.lists(d.priority.result.Certificate) {
+	if s.refusal.Status != 0 || d.priority.exempt && !t.PriorityCalls && !t.lists(rph) {
 		return nil
 	}
-	declined := Refusal{Status: 603, Phrase: "Decline"}
-	if t.OnDoNotOriginate != "" && d.anyCaller(t.doNotOriginate.has) {
-		d.find(sti.DoNotOriginate, t.OnDoNotOriginate, declined)
+	find := func(finding sti.Reason, action Action, refusal Refusal) {
+		s.findings = append(s.findings, string(finding))
+		if action == Block && !d.emergency && s.refusal.Status == 0 {
+			s.refusal, s.blockedAs = refusal, finding
+		}
 	}
-	if t.OnImpossible != "" && d.impossibleCaller() {
-		d.find(sti.ImpossibleNumber, t.OnImpossible, declined)
+	if t.OnDoNotOriginate != "" && d.anyCaller(l, t.doNotOriginate.has) {
+		find(sti.DoNotOriginate, t.OnDoNotOriginate, declined)
 	}
-	if t.lists(d.shakenSigner) || t.lists(d.priority.result.Certificate) {
-		d.find(sti.BlockedSigner, t.OnSPC, declined)
+	if t.OnImpossible != "" && d.impossibleCaller(l) {
+		find(sti.ImpossibleNumber, t.OnImpossible, declined)
 	}
-	if t.Analytics == nil || d.emergency || d.refusal.Status != 0 {
+	if t.OnOwnNumbers != "" && d.spoofsOwnNumber(l) {
+		find(sti.OwnNumber, t.OnOwnNumbers, declined)
+	}
+	if t.lists(d.arrival.result.Certificate) || t.lists(rph) {
+		find(sti.BlockedSigner, t.OnSPC, declined)
+	}
+	if t.Analytics == nil || d.emergency || s.refusal.Status != 0 {
 		return nil
 	}
 	block, err := t.Analytics.Judge(ctx, d.Event(nil))
-	if errors.Is(err, context.Canceled) {
-		return err
-	}
 	if block && err == nil {
-		d.find(sti.Analytics, t.OnAnalytics, t.Redress.refusal(d.from))
+		find(sti.Analytics, t.OnAnalytics, t.Redress.refusal(d.from))
 	}
-	return nil
+	return onlyCancelled(err)
 }
 
-func (d *Decision) find(finding sti.Reason, action Action, refusal Refusal) {
-	d.findings = append(d.findings, string(finding))
-	if action == Block && !d.emergency && d.refusal.Status == 0 {
-		d.refusal = refusal
+// onFailure ends a call whose verdict its trunk rejects (ATIS-1000074 §5.3.2).
+// A REST client does that itself.
+func (r *request) onFailure(reason sti.Reason) Refusal {
+	switch {
+	case r.emergency || r.service == inquiry || !r.from.rejects(reason):
+		return Refusal{}
+	case reason.Code() == 0:
+		return Refusal{Status: 428, Phrase: "Use Identity Header"}
 	}
+	return Refusal{Status: reason.Code(), Phrase: reason.Phrase()}
 }
 
 // anyCaller tests every number that the called side could be shown.
-func (d *Decision) anyCaller(test func(sti.Number) bool) bool {
-	return test(d.callerOf(&d.first)) || test(d.shown.Number) ||
-		slices.ContainsFunc(d.asserted, func(party sti.Party) bool { return test(party.Number) })
+func (r *request) anyCaller(l *leg, test func(sti.Number) bool) bool {
+	return test(r.callerOf(l)) || test(r.shown.Number) ||
+		slices.ContainsFunc(r.asserted, func(party sti.Party) bool { return test(party.Number) })
 }
 
 // impossibleCaller is true if the caller is given in digits that no telephone has.
-func (d *Decision) impossibleCaller() bool {
-	if caller := d.callerOf(&d.first); caller != "" {
-		return !d.from.Plan.Possible(caller)
+func (r *request) impossibleCaller(l *leg) bool {
+	if caller := r.callerOf(l); caller != "" {
+		return !r.from.Plan.Possible(caller)
 	}
-	return onlyDigits(d.call.From) || slices.ContainsFunc(d.call.Asserted, onlyDigits)
+	return uritext.OnlyDigits(r.call.From) || slices.ContainsFunc(r.call.Asserted, uritext.OnlyDigits)
 }
 
-// onlyDigits tells a URI that offers a number from one with a name such as agent7.
-func onlyDigits(uri string) bool {
-	user, _ := userAndHost(uri)
-	return hasDigitsInUser(uri) && !strings.ContainsFunc(user, unicode.IsLetter)
+// spoofsOwnNumber is true of another provider's call that shows a number of a
+// customer or core and did not pass, outages aside.
+func (r *request) spoofsOwnNumber(l *leg) bool {
+	reason := l.verdict.reason
+	return r.inbound() && reason != "" && !forward.Outage(reason) && r.anyCaller(l, func(number sti.Number) bool {
+		owner := r.engine.owner(number)
+		return owner != nil && owner.Kind != Peer
+	})
 }
 
 // lists reports whether a certificate is one of the listed providers'. Anybody
@@ -118,7 +141,7 @@ func (t *Treatment) lists(signer *certs.Certificate) bool {
 func (r Redress) refusal(from *Trunk) Refusal {
 	text := "v=analytics1"
 	for _, contact := range [][2]string{{"url", r.URL}, {"tel", r.Tel}, {"email", r.Email}} {
-		if safeInfo(contact[1]) {
+		if uritext.Quotable(contact[1]) {
 			text += ";" + contact[0] + "=" + strings.ReplaceAll(contact[1], `\`, `\\`)
 		}
 	}

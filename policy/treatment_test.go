@@ -18,6 +18,7 @@ func TestTreatment(t *testing.T) {
 	dno := policy.Treatment{DoNotOriginate: span("b", 1), OnDoNotOriginate: policy.Block}
 	reported, strict := dno, dno
 	reported.OnDoNotOriginate, strict.PriorityCalls = policy.Report, true
+	own := policy.Treatment{OnOwnNumbers: policy.Block}
 	impossible := policy.Treatment{OnImpossible: policy.Block}
 	signers := policy.Treatment{SPCs: each("200b", "100A"), OnSPC: policy.Block}
 	hook := policy.Treatment{Analytics: alwaysBlocks{}, OnAnalytics: policy.Block}
@@ -35,6 +36,18 @@ func TestTreatment(t *testing.T) {
 		{dno, dial{line: "pbx b>sip:911@x"}, 0, "do-not-originate"},
 		{reported, dial{line: "up b>pbx"}, 0, "do-not-originate"},
 		{dno, priority, 0, ""},
+		{dno, dial{line: "up b>pbx", identity: each(n.ours("ets.0 b>pbx")), more: ets}, 0, ""},
+		{dno, dial{line: "up b>pbx", identity: each(n.token(n.provider("666X"), "ets.0 b>pbx")), more: ets}, 603, "do-not-originate"},
+		{dno, dial{line: "up b>pbx", identity: each(n.theirs("esnet.1 b>pbx")), more: policy.Call{Priority: each("esnet.1")}}, 0, ""},
+		{dno, dial{line: "up b>pbx", identity: each(n.theirs("madeup.1 b>pbx")), more: policy.Call{Priority: each("madeup.1")}}, 603, "do-not-originate"},
+		{own, dial{line: "up core>pbx"}, 603, "own-number"},
+		{own, dial{line: "up core>pbx", pai: each("a")}, 603, "own-number"},
+		{own, dial{line: "up core>pbx", identity: each(n.theirs("A core>pbx 90s"))}, 603, "own-number"},
+		{own, dial{line: "up core>pbx", identity: each(n.theirs("C core>pbx"))}, 0, ""},
+		{own, dial{line: "up core>pbx", identity: each(n.token(n.gone, "A core>pbx"))}, 0, ""},
+		{own, dial{line: "up a>pbx"}, 0, ""},
+		{own, dial{line: "up shared>pbx"}, 0, ""},
+		{own, dial{line: "pbx pbx>sip:*69@x"}, 0, ""},
 		{strict, priority, 603, "do-not-originate"},
 		{dno, dial{line: "up b>pbx", more: ets}, 603, "do-not-originate"},
 		{impossible, dial{line: "up 12020550100>pbx"}, 603, "impossible-number"},
@@ -50,7 +63,9 @@ func TestTreatment(t *testing.T) {
 		{hook, dial{line: "pbx pbx>sip:911@x"}, 0, ""},
 		{policy.Treatment{Analytics: alwaysBlocks{errors.New("down")}, OnAnalytics: policy.Block}, dial{line: "up a>pbx"}, 0, ""},
 	} {
-		call := n.gateway(func(g *gateway) { g.trunks["up"].Treatment, g.trunks["pbx"].Treatment = row.rules, row.rules }).place(row.call)
+		call := n.gateway(func(g *gateway) {
+			g.trunks["up"].Treatment, g.trunks["pbx"].Treatment, g.options.PrioritySPCs = row.rules, row.rules, each("200B")
+		}).place(row.call)
 		expect(t, row.call.line+" with "+describe(row.call.identity),
 			[]any{call.Refusal().Status, call.Attempt != nil, strings.Join(call.event().Findings, " ")}, []any{row.status, row.status == 0, row.finding})
 	}

@@ -3,47 +3,94 @@ package policy
 import (
 	"context"
 	"slices"
-	"strconv"
-	"strings"
-	"time"
 
+	"github.com/stirgate/stirgate/policy/internal/forward"
 	"github.com/stirgate/stirgate/sti"
 )
 
+// arrival is what verifying found of the tokens that a call came with.
+type arrival struct {
+	forward.Arrival
+	result   sti.Result
+	reported bool // the sender is told of a failure
+
+	earlier []*sti.Token // the tokens that were looked up in [Arrivals]
+	records []Arrival    // one for each of them
+}
+
 // asSignalled asks whether tokens hold from the call's caller to its target.
-func (d *Decision) asSignalled(forwarded bool) sti.Call {
-	targets := d.engine.sameDestination(d.dialled)
-	if d.translated() {
-		targets = append(targets, d.target)
+func (r *request) asSignalled(forwarded bool) sti.Call {
+	targets := r.engine.sameDestination(r.dialled)
+	if r.translated() {
+		targets = append(targets, r.target)
 	}
-	return sti.Call{Callers: d.callers(), Targets: targets, To: d.to, Forwarded: forwarded}
+	return sti.Call{Callers: r.callers(), Targets: targets, To: r.to, Forwarded: forwarded}
 }
 
 // byThemselves asks whether tokens hold from their own orig to end.
-func byThemselves(shaken *sti.Token, end sti.Number) sti.Call {
-	return sti.Call{Callers: []sti.Party{{Number: shaken.Orig}}, Targets: []sti.Party{{Number: end}}, Forwarded: true}
+func (c *classifier) byThemselves(shaken *sti.Token, end sti.Number) sti.Call {
+	return sti.Call{Callers: []sti.Party{c.readOrig(shaken)}, Targets: []sti.Party{{Number: end}}, Forwarded: true}
 }
 
-// judge verifies the first leg's tokens and makes the result its verdict.
-func (d *Decision) judge(ctx context.Context, call sti.Call) error {
-	l := &d.first
-	call.Tokens, call.At = l.tokens, d.at
-	result, err := d.engine.verifier.Verify(ctx, call)
-	if err != nil {
-		return err
+// readOrig returns the party that a shaken's orig means. Digits that stood for a
+// national number when a peer brought them, or do in this call, are not moved abroad.
+func (c *classifier) readOrig(shaken *sti.Token) sti.Party {
+	if caller := c.leg.arrival.record(shaken).Caller; caller != "" {
+		return sti.Party{Number: caller, National: string(shaken.Orig)}
 	}
-	if result.Reason == "" {
-		if result, err = d.countCall(ctx, result); err != nil {
-			return err
+	national := c.from.Plan.Read(string(shaken.Orig))
+	for _, party := range append(slices.Clip(c.asserted), c.shown) {
+		switch {
+		case c.restored != nil: // what the PBX writes is a guess
+		case party.Is(shaken.Orig):
+			return party
+		case party.Number == national.Number && national.Is(shaken.Orig):
+			return national
 		}
 	}
-	l.verdict, d.judged, d.result, d.shakenSigner = verdictOf(result), call, result, result.Certificate
-	return nil
+	return sti.Party{Number: shaken.Orig}
+}
+
+// verify checks the first leg's tokens, counts the call, and makes the result its verdict.
+func (c *classifier) verify(ctx context.Context, call sti.Call) error {
+	l, a := c.leg, c.leg.arrival
+	err := c.check(ctx, a, call, l.tokens)
+	if err == nil && a.result.Passed() {
+		var counted sti.Result
+		counted, err = c.countCall(ctx, a.result)
+		a.conclude(counted)
+	}
+	l.verdict, a.reported = verdictOf(a.result), true
+	return err
+}
+
+// check verifies tokens into a. Those that failed when a peer brought them earn no pass.
+func (r *request) check(ctx context.Context, a *arrival, call sti.Call, tokens []*sti.Token) error {
+	call.Tokens, call.At = tokens, r.at
+	a.Call, a.Remembered = call, false
+	result, err := r.engine.verifier.Verify(ctx, call)
+	if failed := a.failedOn(result); err == nil && failed != nil {
+		call.Tokens = without(tokens, a.failedEarlier)
+		var rest sti.Result
+		if rest, err = r.engine.verifier.Verify(ctx, call); rest.Passed() {
+			result = rest
+		} else {
+			result, a.Remembered = a.asEarlier(result, failed), true
+		}
+	}
+	a.conclude(result)
+	return err
+}
+
+func (a *arrival) conclude(result sti.Result) {
+	if a.result, a.Reason, a.Root = result, result.Reason, nil; result.Passed() {
+		a.Root = result.Path[0]
+	}
 }
 
 func verdictOf(result sti.Result) verdict {
 	v := verdict{reason: result.Reason, detail: result.Detail}
-	if result.Reason == "" && len(result.Path) > 0 {
+	if result.Passed() {
 		v.caller, v.root = result.Caller, result.Path[0]
 	}
 	if len(result.Path) > 0 {
@@ -53,62 +100,4 @@ func verdictOf(result sti.Result) verdict {
 		v.spc = result.Certificate.SPC()
 	}
 	return v
-}
-
-// outage is true of the reasons that say nothing about the call itself.
-func outage(reason sti.Reason) bool {
-	return reason == sti.Unreachable || reason == sti.RevocationUnknown
-}
-
-// recent reports whether a token is within the forwarded window. Forwarding
-// explains an old token, never one from the future.
-func (d *Decision) recent(token *sti.Token) bool {
-	age := d.at.Truncate(time.Second).Sub(token.IssuedAt)
-	return -time.Minute <= age && age <= d.engine.verifier.ForwardedWindow
-}
-
-// refuseFailure ends a call whose verdict its trunk rejects (ATIS-1000074 §5.3.2).
-func (d *Decision) refuseFailure() {
-	reason := d.first.verdict.reason
-	switch {
-	case d.emergency || d.advisory || !d.from.rejects(reason):
-	case reason.Code() == 0:
-		d.refusal = Refusal{Status: 428, Phrase: "Use Identity Header"}
-	default:
-		d.refusal = Refusal{Status: reason.Code(), Phrase: reason.Phrase()}
-	}
-}
-
-// Reason is the value of the Reason header that tells the sender of a call
-// that goes on why it failed verification, or empty.
-func (d *Decision) Reason() string {
-	reason := d.result.Reason
-	if reason.Code() == 0 || d.refusal.Status != 0 {
-		return ""
-	}
-	value := " ;cause=" + strconv.Itoa(reason.Code()) + ` ;text="` + reason.Phrase() + `"`
-	if !d.from.STIRReason {
-		return "SIP" + value
-	}
-	if token := d.result.Failed; token != nil && token.Signature() != "" {
-		value += ` ;ppi="..` + token.Signature() + `"`
-	}
-	return "STIR" + value
-}
-
-func isBase64URL(text string) bool {
-	return text != "" && !strings.ContainsFunc(text, func(r rune) bool {
-		return (r < '0' || r > '9') && (r < 'A' || r > 'Z') && (r < 'a' || r > 'z') && r != '-' && r != '_'
-	})
-}
-
-// OwnReason reports whether an RFC 9410 Reason with this ppi, which may be
-// empty, is about a token made here. RFC 9410 §7: those go no further upstream.
-func (d *Decision) OwnReason(ppi string) bool {
-	l := d.current
-	if ppi == "" {
-		return len(l.made) > 0 && len(l.made) == len(l.tokens)
-	}
-	signature := ppi[strings.LastIndexByte(ppi, '.')+1:]
-	return slices.ContainsFunc(l.made, func(token *sti.Token) bool { return token.Signature() == signature })
 }

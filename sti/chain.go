@@ -15,7 +15,7 @@ type Chain struct {
 func Link(tokens []*Token) Chain {
 	c := Chain{tokens: tokens}
 	for _, t := range tokens {
-		if t.Type == typeShaken && t.linkable() && (c.shaken == nil || compareTokens(t, c.shaken) < 0) {
+		if t.Type == TypeShaken && t.linkable() && (c.shaken == nil || compareTokens(t, c.shaken) < 0) {
 			c.shaken = t
 		}
 	}
@@ -29,7 +29,7 @@ func (c Chain) Shaken() *Token { return c.shaken }
 // is so unreadable that it may be one. A call that is not signed is Unsigned.
 func (c Chain) Signed() bool {
 	return len(c.tokens) > maxTokens || slices.ContainsFunc(c.tokens, func(t *Token) bool {
-		return t.Type == typeShaken || t.Type == typeDiv || t.opaque
+		return t.Type == TypeShaken || t.Type == TypeDiv || t.opaque
 	})
 }
 
@@ -68,7 +68,7 @@ func (c Chain) reachable(g *graph) set {
 	if c.shaken == nil || len(c.tokens) > maxTokens {
 		return 0
 	}
-	g.link(c.tokens, typeShaken, false)
+	g.link(c.tokens, TypeShaken, false)
 	var roots set
 	for i := range g.roots.all {
 		if g.tokens[i].Orig == c.shaken.Orig {

@@ -29,6 +29,7 @@ func (v *Verifier) Checks(ctx context.Context, call Call, verdict Result) ([]Che
 	if f := checkCount(call.Tokens); f != nil {
 		return []Check{newCheck("path", nil, f, "")}, nil
 	}
+	call.At = orNow(call.At)
 	checks := v.callChecks(call, verdict)
 	for _, outer := range call.Tokens {
 		for t := outer; t != nil; t = t.Inner {
@@ -49,7 +50,7 @@ func (v *Verifier) Checks(ctx context.Context, call Call, verdict Result) ([]Che
 // endsWith reports whether a token off the path would be the last on its own.
 func (c *Call) endsWith(t *Token) bool {
 	_, arrives := t.destFor(c.Targets...)
-	return arrives || !slices.ContainsFunc(c.Tokens, func(div *Token) bool { return div.Type == typeDiv && div != t && follows(t, div) })
+	return arrives || !slices.ContainsFunc(c.Tokens, func(div *Token) bool { return div.Type == TypeDiv && div != t && follows(t, div) })
 }
 
 func newCheck(name string, t *Token, f *fault, passed string, args ...any) Check {
@@ -67,13 +68,13 @@ func (v *Verifier) callChecks(call Call, verdict Result) []Check {
 	root := Link(call.Tokens).Shaken()
 	if root == nil {
 		const why = "no shaken token can be read"
-		if verdict.Reason == BrokenChain && verdict.Failed != nil && verdict.Failed.Type == typeDiv {
+		if verdict.Reason == BrokenChain && verdict.Failed != nil && verdict.Failed.Type == TypeDiv {
 			return []Check{skipped("caller", nil, why), {Name: "path", Reason: verdict.Reason, Detail: verdict.Detail}}
 		}
 		return []Check{skipped("caller", nil, why), skipped("path", nil, why)}
 	}
 	for _, t := range slices.Concat(verdict.Path, []*Token{verdict.Failed}, call.Tokens) {
-		if t != nil && t.Type == typeShaken && t.linkable() && call.checkCaller(t) == nil {
+		if t != nil && t.Type == TypeShaken && t.linkable() && call.checkCaller(t) == nil {
 			root = t
 			break
 		}
@@ -82,7 +83,7 @@ func (v *Verifier) callChecks(call Call, verdict Result) []Check {
 	if caller.Reason != "" {
 		call.Callers = []Party{{Number: root.Orig}} // the path is worth checking all the same
 	}
-	s := search{verifier: v, call: call, rootType: typeShaken}
+	s := search{verifier: v, call: call, rootType: TypeShaken}
 	s.prepare()
 	var f *fault
 	if s.descendants(s.starts)&s.ends == 0 {
@@ -118,6 +119,6 @@ func (v *Verifier) tokenChecks(ctx context.Context, call *Call, t *Token, last b
 	}
 	subject := call.subject(t)
 	return append(checks,
-		newCheck("authority", t, checkAuthority(t, j.certificate, subject), "the certificate may sign for %s", list([]Number{subject})),
+		newCheck("authority", t, checkAuthority(t, j.certificate, subject, false), "the certificate may sign for %s", list([]Number{subject})),
 		newCheck("signature", t, checkSignature(t, j.certificate), "it verifies under the certificate's key")), nil
 }

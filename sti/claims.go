@@ -22,18 +22,18 @@ func (t *Token) readClaims(payload strictjson.Value, depth int) {
 	t.readDest(payload.Get("dest"))
 	t.readIssuedAt(payload.Get("iat"))
 	switch t.Type {
-	case typeShaken:
+	case TypeShaken:
 		t.readAttestation(payload.Get("attest"), payload.Get("origid"))
-	case typeDiv:
+	case TypeDiv:
 		t.readDiv(payload.Get("div"))
 		// RFC 8946 §3 bans opt here; its drafts had it inside the div claim.
 		if payload.Get("opt").Kind() != strictjson.Absent || payload.Get("div").Get("opt").Kind() != strictjson.Absent {
 			t.note(fail(Malformed, "the div token has an opt claim, which only div-o may have"))
 		}
-	case typeNested:
+	case TypeDivO:
 		t.readDiv(payload.Get("div"))
 		t.readInner(payload.Get("opt"), depth)
-	case typePriority:
+	case TypeRPH:
 		t.readPriority(payload.Get("rph"), payload.Get("sph"))
 	}
 }
@@ -67,7 +67,7 @@ func claimedNumber(tn strictjson.Value) Number {
 func (t *Token) readOrig(orig strictjson.Value) {
 	t.Orig = claimedNumber(orig.Get("tn"))
 	// RFC 8225 §5.2.1 allows a URI, but a call is verified by its number.
-	ofCall := t.Type == typeShaken || t.Type == typeDiv || t.Type == typePriority
+	ofCall := t.Type == TypeShaken || t.Type == TypeDiv || t.Type == TypeRPH
 	if t.Orig == "" && (ofCall || orig.Get("uri").AsString() == "") {
 		t.badClaim("orig", orig, `{"tn":"NUMBER"}`)
 	}
@@ -92,6 +92,8 @@ func (t *Token) readDest(dest strictjson.Value) {
 		count, sound = count+1, sound && uri.AsString() != ""
 		if urn := readURN(uri.AsString()); urn != "" {
 			numbers = append(numbers, urn)
+		} else if t.DestURI == "" {
+			t.DestURI = uri.AsString()
 		}
 	}
 	switch {
@@ -120,8 +122,8 @@ func (t *Token) readIssuedAt(iat strictjson.Value) {
 }
 
 func (t *Token) readAttestation(attest, origID strictjson.Value) {
-	if level := attest.AsString(); level == "A" || level == "B" || level == "C" {
-		t.Attest = Attest(level)
+	if level := Attest(attest.AsString()); level == AttestA || level == AttestB || level == AttestC {
+		t.Attest = level
 	} else {
 		t.badClaim("attest", attest, "A, B or C")
 	}

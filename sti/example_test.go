@@ -33,7 +33,7 @@ func Example() {
 	for _, target := range []string{"tel:+1-415-555-0114", "tel:+1-617-555-0115"} {
 		call.Targets = []sti.Party{plan.Read(target)}
 		result := must(verifier.Verify(context.Background(), call))
-		if result.Reason == "" {
+		if result.Passed() {
 			fmt.Println(result.Reason.Verstat(), result.Attest, result.Certificate.SPC())
 		} else {
 			fmt.Println(result.Reason.Verstat(), result.Reason.Code(), result.Detail)

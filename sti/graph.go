@@ -51,7 +51,7 @@ func (g *graph) link(tokens []*Token, rootType string, guess bool) {
 		case !guess && !t.linkable():
 		case t.Type == rootType:
 			g.roots.add(i)
-		case t.Type == typeDiv:
+		case t.Type == TypeDiv:
 			g.divs.add(i)
 		}
 	}

@@ -26,6 +26,7 @@ var noWait = func() context.Context {
 type judgement struct {
 	token   *Token
 	subject Number // the number that the signer must have authority over
+	asProof bool   // it only has to show that its signer holds the number
 
 	certificate *certs.Certificate
 	fault       *fault // of the certificate, the authority or the signature
@@ -44,13 +45,45 @@ func (j *judgement) judge(ctx context.Context, v *Verifier, at time.Time, window
 	if err := j.lookUp(ctx, v, at); err != nil {
 		return nil, err
 	}
-	if !j.checked && j.fault == nil {
-		j.checked = true
-		if j.fault = checkAuthority(j.token, j.certificate, j.subject); j.fault == nil {
-			j.fault = checkSignature(j.token, j.certificate)
+	if j.checked || j.fault != nil {
+		return j.fault, nil
+	}
+	j.checked = true
+	if j.check(); j.fault != nil && j.fault.reason == BadSignature {
+		if err := j.refetch(ctx, v, at); err != nil {
+			return nil, err
 		}
 	}
 	return j.fault, nil
+}
+
+func (j *judgement) check() {
+	if j.fault = checkAuthority(j.token, j.certificate, j.subject, j.asProof); j.fault == nil {
+		j.fault = checkSignature(j.token, j.certificate)
+	}
+}
+
+// refetcher is a source of certificates with a cache, such as a *certs.Store.
+type refetcher interface {
+	Refetch(ctx context.Context, x5u string, at time.Time) (*certs.Certificate, error)
+}
+
+// refetch gives a bad signature a second check if the signer has put another key
+// at its x5u. No other outcome excuses the signature.
+func (j *judgement) refetch(ctx context.Context, v *Verifier, at time.Time) error {
+	source, ok := v.Certificates.(refetcher)
+	if !ok {
+		return nil
+	}
+	certificate, err := source.Refetch(ctx, j.token.X5U, at)
+	if errors.Is(err, context.Canceled) && errors.Is(ctx.Err(), context.Canceled) {
+		return context.Canceled
+	}
+	if err == nil && !certificate.PublicKey().Equal(j.certificate.PublicKey()) {
+		j.certificate = certificate
+		j.check()
+	}
+	return nil
 }
 
 // prefetch starts the look-up for a token that may turn out valid.
@@ -138,13 +171,20 @@ func (t *Token) name() string {
 	return t.Type
 }
 
-func checkAuthority(t *Token, certificate *certs.Certificate, subject Number) *fault {
+func checkAuthority(t *Token, certificate *certs.Certificate, subject Number, asProof bool) *fault {
 	if !certificate.Covers(string(subject)) {
 		return fail(Unauthorized, "the certificate at %s does not cover the number %s", t.X5U, subject)
 	}
 	// RFC 8443 §7.2 wants authority over the namespace, which holding a number does not give.
-	if t.Type == typePriority && certificate.Delegate() {
+	if t.Type == TypeRPH && certificate.Delegate() {
 		return fail(Unauthorized, "the certificate at %s is a delegate certificate, which cannot grant priority", t.X5U)
+	}
+	// Attestation is a provider's word about its customer, which the customer cannot give itself.
+	if t.Type == TypeShaken && certificate.Delegate() && !asProof {
+		return fail(Unauthorized, "the certificate at %s is a delegate certificate, which cannot sign a shaken token", t.X5U)
+	}
+	if asProof && (!certificate.Delegate() || len(certificate.Numbers()) == 0) {
+		return fail(Unauthorized, "the certificate at %s is not a delegate certificate for numbers", t.X5U)
 	}
 	if err := certificate.CheckClaims(t.claim); err != nil {
 		return &fault{Unauthorized, err.Error()}

@@ -4,6 +4,7 @@ import (
 	"crypto"
 	"crypto/ecdsa"
 	"crypto/elliptic"
+	"crypto/rand"
 	"io"
 
 	"github.com/lestrrat-go/jwx/v2/jwa"
@@ -40,20 +41,20 @@ func appendSignature(signed []byte, key *ecdsa.PrivateKey) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	signature, err := signer.Sign(signed, deterministic{key})
+	signature, err := signer.Sign(signed, randomized{key})
 	if err != nil {
 		return nil, err
 	}
 	return base64url.AppendEncode(append(signed, '.'), signature), nil
 }
 
-// deterministic signs by RFC 6979, whose nonce needs no random source and is
-// cheaper to derive. It also keeps jwx from copying the key, which would have
+// randomized signs with a random nonce, so that two calls in one second get
+// different tokens. It also keeps jwx from copying the key, which would have
 // the standard library check and convert it again for every signature.
-type deterministic struct{ key *ecdsa.PrivateKey }
+type randomized struct{ key *ecdsa.PrivateKey }
 
-func (d deterministic) Public() crypto.PublicKey { return &d.key.PublicKey }
+func (r randomized) Public() crypto.PublicKey { return &r.key.PublicKey }
 
-func (d deterministic) Sign(_ io.Reader, digest []byte, hash crypto.SignerOpts) ([]byte, error) {
-	return d.key.Sign(nil, digest, hash)
+func (r randomized) Sign(_ io.Reader, digest []byte, hash crypto.SignerOpts) ([]byte, error) {
+	return r.key.Sign(rand.Reader, digest, hash)
 }

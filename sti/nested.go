@@ -19,7 +19,7 @@ func checkNesting(t *Token) *fault {
 	switch {
 	case inner == nil || t.fault != nil || inner.fault != nil:
 		return nil
-	case inner.Type == typeDiv:
+	case inner.Type == TypeDiv:
 		return fail(BrokenChain, "the innermost token is a div, which says nothing of the caller")
 	case inner.Orig != t.Orig:
 		return fail(BrokenChain, "the div-o is for the caller %s, but the token inside it is for %s", t.Orig, inner.Orig)

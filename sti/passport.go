@@ -142,7 +142,7 @@ func (t *Token) readType(signed, parameter string) {
 		return
 	}
 	lower := strings.ToLower(parameter)
-	if signed == "" || signed != typeShaken && signed != typeDiv && (lower == typeShaken || lower == typeDiv) {
+	if signed == "" || signed != TypeShaken && signed != TypeDiv && (lower == TypeShaken || lower == TypeDiv) {
 		t.Type = lower
 	}
 	if signed != "" && (signed != parameter || signed != t.Type) {
@@ -154,9 +154,9 @@ func (t *Token) readType(signed, parameter string) {
 func (t *Token) inferType(payload strictjson.Value) {
 	switch {
 	case payload.Get("attest").Kind() != strictjson.Absent:
-		t.Type = typeShaken
+		t.Type = TypeShaken
 	case payload.Get("div").Kind() != strictjson.Absent:
-		t.Type = typeDiv
+		t.Type = TypeDiv
 	default:
 		return
 	}

@@ -127,6 +127,9 @@ func TestFingerprintSurvivesAnAlteredSignature(t *testing.T) {
 	if twin.Signature() == token.Signature() || twin.Fingerprint() != token.Fingerprint() || token.Fingerprint() == w.shaken(a, c).Fingerprint() {
 		t.Error("the fingerprint does not follow header and payload alone")
 	}
+	if again := w.shaken(a, b); twin.ID() != token.ID() || again.ID() == token.ID() || again.Fingerprint() != token.Fingerprint() {
+		t.Error("the ID does not tell a copy from a second token with the same claims")
+	}
 	if token.SignedBy(nil) || token.SignedBy(&ecdsa.PublicKey{Curve: elliptic.P384()}) {
 		t.Error("a key that is not P-256 verified a token")
 	}

@@ -18,13 +18,13 @@ type priorityHeaders struct {
 // rph is Unsigned. One that passes in the ets or wps namespace has attestation
 // A (ATIS-1000074 clause 5.3.4).
 func (v *Verifier) VerifyPriority(ctx context.Context, call Call, values []string, callback bool) (Result, error) {
-	if !slices.ContainsFunc(call.Tokens, func(t *Token) bool { return t.Type == typePriority }) {
+	if !slices.ContainsFunc(call.Tokens, func(t *Token) bool { return t.Type == TypeRPH }) {
 		return Result{Reason: Unsigned, Detail: "the call has no rph token"}, nil
 	}
-	s := search{verifier: v, call: call, rootType: typePriority, priority: priorityHeaders{values, callback}}
+	s := search{verifier: v, call: call, rootType: TypeRPH, priority: priorityHeaders{values, callback}}
 	result, err := s.run(ctx)
-	if err == nil && result.Reason == "" && (inNamespace(values, "ets.") || inNamespace(values, "wps.")) {
-		result.Attest = "A"
+	if result.Passed() && (inNamespace(values, "ets.") || inNamespace(values, "wps.")) {
+		result.Attest = AttestA
 	}
 	return result, err
 }

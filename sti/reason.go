@@ -31,6 +31,7 @@ const (
 	DoNotOriginate   Reason = "do-not-originate"  // the caller is a number that never calls
 	ImpossibleNumber Reason = "impossible-number" // no subscriber can have the caller's number
 	BlockedSigner    Reason = "blocked-signer"    // the signer's SPC is blocked
+	OwnNumber        Reason = "own-number"        // a peer's call shows one of the provider's numbers, and did not pass
 	Analytics        Reason = "analytics"         // an analytics service advised against the call
 )
 
@@ -70,6 +71,7 @@ var outcomes = [...]outcome{
 	{ImpossibleNumber, 603, verstatNone},
 	{BlockedSigner, 603, verstatNone},
 	{Analytics, 603, verstatNone},
+	{OwnNumber, 603, verstatNone},
 }
 
 // Reasons lists the closed set.

@@ -22,6 +22,7 @@ func (s *search) run(ctx context.Context) (Result, error) {
 	if f := checkCount(s.call.Tokens); f != nil {
 		return f.result(nil), nil
 	}
+	s.call.At = orNow(s.call.At)
 	s.prepare()
 	s.prefetch()
 	var verdict Result
@@ -97,7 +98,7 @@ func (s *search) try(ctx context.Context, p *path) (Result, error) {
 		last := step == p.length-1
 		f, err := s.judge(ctx, i, last)
 		if err != nil {
-			return Result{}, err
+			return interrupted(err)
 		}
 		if f == nil {
 			result.Certificate = root.certificate
@@ -115,7 +116,7 @@ func (s *search) try(ctx context.Context, p *path) (Result, error) {
 }
 
 func (s *search) judge(ctx context.Context, i int, last bool) (*fault, error) {
-	if t := s.tokens[i]; t.Type == typePriority {
+	if t := s.tokens[i]; t.Type == TypeRPH {
 		if f := s.priority.check(t); f != nil {
 			return f, nil
 		}

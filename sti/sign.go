@@ -13,6 +13,7 @@ import (
 
 // Signer makes tokens with one key. They are in full form, with the
 // deterministic JSON of RFC 8225 §9, and their Raw is a whole Identity value.
+// A zero time of issue means now.
 type Signer struct {
 	key    *certs.Key
 	frames map[string]frame // by type
@@ -24,7 +25,7 @@ type frame struct{ header, parameters string }
 // NewSigner returns a Signer that follows key as its files change.
 func NewSigner(key *certs.Key) *Signer {
 	s := &Signer{key: key, frames: map[string]frame{}}
-	for _, ppt := range []string{typeShaken, typeDiv, typeNested, typePriority} {
+	for _, ppt := range []string{TypeShaken, TypeDiv, TypeDivO, TypeRPH} {
 		s.frames[ppt] = newFrame(ppt, key.X5U())
 	}
 	return s
@@ -42,18 +43,24 @@ func newFrame(ppt, x5u string) frame {
 
 // Shaken signs a call from orig to dest (RFC 8588).
 func (s *Signer) Shaken(orig, dest Number, attest Attest, origID string, at time.Time) (*Token, error) {
-	return s.vouch(&Token{Type: typeShaken, Orig: orig, Dest: []Number{dest}, Attest: attest, OrigID: origID, IssuedAt: at})
+	return s.vouch(&Token{Type: TypeShaken, Orig: orig, Dest: []Number{dest}, Attest: attest, OrigID: origID, IssuedAt: at})
+}
+
+// ShakenToURI signs a call whose target is no number, with the URI as its dest
+// (RFC 8225 §5.2.1).
+func (s *Signer) ShakenToURI(orig Number, dest string, attest Attest, origID string, at time.Time) (*Token, error) {
+	return s.vouch(&Token{Type: TypeShaken, Orig: orig, DestURI: dest, Attest: attest, OrigID: origID, IssuedAt: at})
 }
 
 // Div signs that the call from orig to div goes on to dest (RFC 8946 §3).
 func (s *Signer) Div(orig, div, dest Number, at time.Time) (*Token, error) {
-	return s.vouch(&Token{Type: typeDiv, Orig: orig, Div: div, Dest: []Number{dest}, IssuedAt: at})
+	return s.vouch(&Token{Type: TypeDiv, Orig: orig, Div: div, Dest: []Number{dest}, IssuedAt: at})
 }
 
 // Priority signs a call's Resource-Priority values (RFC 8443), and whether it
 // is an emergency service calling back (RFC 9027).
 func (s *Signer) Priority(orig, dest Number, values []string, callback bool, at time.Time) (*Token, error) {
-	return s.vouch(&Token{Type: typePriority, Orig: orig, Dest: []Number{dest}, Priority: values, Callback: callback, IssuedAt: at})
+	return s.vouch(&Token{Type: TypeRPH, Orig: orig, Dest: []Number{dest}, Priority: values, Callback: callback, IssuedAt: at})
 }
 
 // Nest signs a diversion as a div-o, which carries the token that it follows
@@ -62,7 +69,7 @@ func (s *Signer) Nest(inner *Token, div, dest Number, at time.Time) (*Token, err
 	if !inner.leadsTo(div) && inner.fault == nil {
 		return nil, fmt.Errorf("cannot sign: the inner token leads to %s, not to %s", list(inner.Dest), div)
 	}
-	return s.vouch(&Token{Type: typeNested, Orig: inner.Orig, Div: div, Dest: []Number{dest}, Inner: inner, IssuedAt: at})
+	return s.vouch(&Token{Type: TypeDivO, Orig: inner.Orig, Div: div, Dest: []Number{dest}, Inner: inner, IssuedAt: at})
 }
 
 // vouch signs only what verifiers will accept from this certificate: a call
@@ -75,7 +82,7 @@ func (s *Signer) vouch(claims *Token) (*Token, error) {
 	if err != nil {
 		return nil, err
 	}
-	if f := checkAuthority(t, certificate, t.subject()); f != nil {
+	if f := checkAuthority(t, certificate, t.subject(), false); f != nil {
 		return nil, errors.New("cannot sign: " + f.detail)
 	}
 	return t, nil
@@ -94,6 +101,7 @@ func (s *Signer) sign(claims *Token) (*Token, *certs.Certificate, error) {
 	if err != nil {
 		return nil, nil, fmt.Errorf("cannot sign: %w", err)
 	}
+	claims.IssuedAt = orNow(claims.IssuedAt)
 	key, certificate, err := s.key.Current(claims.IssuedAt)
 	if err != nil {
 		return nil, nil, err
@@ -116,7 +124,7 @@ func (s *Signer) sign(claims *Token) (*Token, *certs.Certificate, error) {
 }
 
 func (s *Signer) frameFor(claims *Token) (frame, error) {
-	if inner := claims.Inner; claims.Type == typeNested && inner != nil && inner.fault != nil {
+	if inner := claims.Inner; claims.Type == TypeDivO && inner != nil && inner.fault != nil {
 		return frame{}, errors.New("the inner token is faulty: " + inner.fault.detail)
 	}
 	if f, ok := s.frames[claims.Type]; ok {
@@ -131,22 +139,26 @@ func (s *Signer) frameFor(claims *Token) (frame, error) {
 // appendClaims writes the keys in the order of their code points.
 func appendClaims(out []byte, t *Token) []byte {
 	out = append(out, '{')
-	if t.Type == typeShaken {
+	if t.Type == TypeShaken {
 		out = append(strictjson.AppendString(append(out, `"attest":`...), string(t.Attest)), ',')
 	}
-	out = appendDest(append(out, `"dest":`...), t.Dest)
-	if t.Type == typeDiv || t.Type == typeNested {
+	if out = append(out, `"dest":`...); len(t.Dest) == 0 && t.DestURI != "" {
+		out = append(appendStrings(append(out, `{"uri":`...), []string{t.DestURI}), '}')
+	} else {
+		out = appendDest(out, t.Dest)
+	}
+	if t.Type == TypeDiv || t.Type == TypeDivO {
 		out = appendParty(append(out, `,"div":`...), t.Div)
 	}
 	out = strconv.AppendInt(append(out, `,"iat":`...), t.IssuedAt.Unix(), 10)
-	if t.Type == typeNested && t.Inner != nil {
+	if t.Type == TypeDivO && t.Inner != nil {
 		out = strictjson.AppendString(append(out, `,"opt":`...), t.Inner.signed+"."+t.Inner.signature)
 	}
 	out = appendParty(append(out, `,"orig":`...), t.Orig)
 	switch t.Type {
-	case typeShaken:
+	case TypeShaken:
 		out = strictjson.AppendString(append(out, `,"origid":`...), t.OrigID)
-	case typePriority:
+	case TypeRPH:
 		out = append(appendStrings(append(out, `,"rph":{"auth":`...), t.Priority), '}')
 		if t.Callback {
 			out = append(out, `,"sph":"`+psapCallback+`"`...)

@@ -6,15 +6,22 @@ import (
 	"time"
 )
 
-// Attest is the attestation level of a shaken token (RFC 8588 §4): "A", "B" or "C".
+// Attest is the attestation level of a shaken token (RFC 8588 §4).
 type Attest string
+
+// The attestation levels (ATIS-1000074 §5.2.4). The best sorts first.
+const (
+	AttestA Attest = "A" // full
+	AttestB Attest = "B" // partial
+	AttestC Attest = "C" // gateway
+)
 
 // The PASSporT types that this package understands. A base PASSporT has none.
 const (
-	typeShaken   = "shaken"
-	typeDiv      = "div"
-	typeNested   = "div-o"
-	typePriority = "rph"
+	TypeShaken = "shaken"
+	TypeDiv    = "div"
+	TypeDivO   = "div-o"
+	TypeRPH    = "rph"
 )
 
 // Limits on what a call may carry.
@@ -35,6 +42,7 @@ type Token struct {
 
 	Orig, Div Number
 	Dest      []Number // telephone numbers and sos URNs; other URIs are left out
+	DestURI   string   // the first of those other URIs
 	IssuedAt  time.Time
 
 	Attest Attest // of shaken
@@ -61,6 +69,20 @@ func (t *Token) Signature() string { return t.signature }
 // anyone can turn a valid ECDSA signature into another valid one.
 func (t *Token) Fingerprint() [32]byte { return sha256.Sum256([]byte(t.signed)) }
 
+// ID tells a token from others with the same claims, and is the same for all
+// its copies. It covers what was signed and the signature's R, which comes from
+// the signer's nonce: a copier can change S and keep the token valid, but not R.
+func (t *Token) ID() [32]byte {
+	const encodedR = 44 // the fewest whole base64 groups that hold R
+	text := append(make([]byte, 0, 1024), t.signed...)
+	if len(t.signature) >= encodedR {
+		if withR, err := base64url.AppendDecode(text, []byte(t.signature[:encodedR])); err == nil {
+			text = withR[:len(text)+signatureBytes/2]
+		}
+	}
+	return sha256.Sum256(text)
+}
+
 // JSON returns the decoded header and payload, as far as they could be decoded.
 func (t *Token) JSON() (header, payload string) { return t.header, t.payload }
 
@@ -73,7 +95,7 @@ func (t *Token) note(f *fault) {
 
 // linkable reports whether the claims that link t to other tokens were read.
 func (t *Token) linkable() bool {
-	return t.Orig != "" && t.destRead && (t.Type != typeDiv || t.Div != "")
+	return t.Orig != "" && t.destRead && (t.Type != TypeDiv || t.Div != "")
 }
 
 // leadsTo reports whether n is among t's destinations.

@@ -29,11 +29,11 @@ type Call struct {
 	Callers   []Party   // each is tried
 	Targets   []Party   // the target, and numbers that are the same destination
 	To        Party     // only tells Retargeted from NumberMismatch
-	At        time.Time // the time to judge at
+	At        time.Time // the time to judge at; zero means now
 	Forwarded bool      // the last token gets the forwarded window too
 }
 
-// Result is a verdict.
+// Result is a verdict. One that comes with an error is [Unreachable].
 type Result struct {
 	Reason Reason // empty if the call passed
 	Detail string // the reason in one sentence, with the values
@@ -48,6 +48,20 @@ type Result struct {
 	Certificate *certs.Certificate
 }
 
+// Passed reports whether the tokens held. It is false for the zero Result.
+func (r Result) Passed() bool { return r.Reason == "" && len(r.Path) > 0 }
+
+func interrupted(err error) (Result, error) {
+	return Result{Reason: Unreachable, Detail: "verification was cancelled while it waited for a certificate"}, err
+}
+
+func orNow(at time.Time) time.Time {
+	if at.IsZero() {
+		return time.Now()
+	}
+	return at
+}
+
 func (f *fault) result(t *Token) Result { return Result{Reason: f.reason, Detail: f.detail, Failed: t} }
 
 // Verify passes a call if a shaken token names its caller, and a path of valid
@@ -60,14 +74,25 @@ func (v *Verifier) Verify(ctx context.Context, call Call) (Result, error) {
 	if !Link(call.Tokens).Signed() {
 		return Result{Reason: Unsigned, Detail: "the call has no shaken or div token"}, nil
 	}
-	s := search{verifier: v, call: call, rootType: typeShaken}
+	s := search{verifier: v, call: call, rootType: TypeShaken}
 	return s.run(ctx)
 }
 
 // VerifyToken judges one token of any type by itself: its form, freshness,
 // certificate, authority and signature. For a div-o it judges the nested
-// tokens too, and that each follows the one inside it.
+// tokens too, and that each follows the one inside it. A zero time means now.
 func (v *Verifier) VerifyToken(ctx context.Context, t *Token, at time.Time) (Result, error) {
+	return v.verifyToken(ctx, t, orNow(at), false)
+}
+
+// VerifyProof is VerifyToken for a token by which a customer shows its provider
+// that it holds a number (RFC 9060). The signer must have a delegate certificate
+// for that number. The token may be a shaken, whose attest then means nothing.
+func (v *Verifier) VerifyProof(ctx context.Context, t *Token, at time.Time) (Result, error) {
+	return v.verifyToken(ctx, t, orNow(at), true)
+}
+
+func (v *Verifier) verifyToken(ctx context.Context, t *Token, at time.Time, asProof bool) (Result, error) {
 	tokens := t.unnest()
 	root := tokens[0]
 	for _, t := range tokens {
@@ -77,7 +102,7 @@ func (v *Verifier) VerifyToken(ctx context.Context, t *Token, at time.Time) (Res
 	}
 	judgements := make([]judgement, len(tokens))
 	for i, t := range tokens {
-		judgements[i] = judgement{token: t, subject: t.subject()}
+		judgements[i] = judgement{token: t, subject: t.subject(), asProof: asProof && i == len(tokens)-1}
 		if len(tokens) > 1 {
 			judgements[i].prefetch(v, at)
 		}
@@ -87,7 +112,7 @@ func (v *Verifier) VerifyToken(ctx context.Context, t *Token, at time.Time) (Res
 		j := &judgements[i]
 		f, err := j.judge(ctx, v, at, v.window(i < len(tokens)-1))
 		if err != nil {
-			return Result{}, err
+			return interrupted(err)
 		}
 		if f != nil {
 			result.Reason, result.Detail, result.Failed = f.reason, f.detail, j.token

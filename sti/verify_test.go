@@ -2,6 +2,7 @@ package sti_test
 
 import (
 	"context"
+	"crypto/x509"
 	"crypto/x509/pkix"
 	"errors"
 	"net/http"
@@ -162,7 +163,9 @@ func TestCertificates(t *testing.T) {
 		"no CRL":              {under(lab.Profile{SPC: "1", CRL: w.lab.CRLURL + ".missing"}), nil, "revocation-unknown"},
 		"missing":             {w.edited(root, root.X5U, root.X5U+".missing"), nil, "unreachable"},
 		"revoked":             {revoked.shaken(a, b), nil, "revoked"},
-		"covers orig and div": {holdsA.shaken(a, b), holdsB.div(a, b, c), ""},
+		"covers div":          {root, holdsB.div(a, b, c), ""},
+		"a delegate's shaken": {holdsA.shaken(a, b), nil, "unauthorized: delegate certificate"},
+		"no digitalSignature": {under(lab.Profile{SPC: "1", Edit: func(c *x509.Certificate) { c.KeyUsage = x509.KeyUsageKeyAgreement }}), nil, "untrusted: digitalSignature"},
 		"does not cover orig": {holdsB.shaken(a, b), nil, "unauthorized: " + string(a)},
 		"does not cover div":  {root, holdsA.div(a, b, c), "unauthorized: " + string(b)},
 		"within constraints":  {onlyB.attested("B", a, b), nil, ""},
@@ -241,7 +244,7 @@ func TestReasons(t *testing.T) {
 		{437, "Unsupported Credential", failed}:  {"untrusted", "revoked", "unauthorized"},
 		{438, "Invalid Identity Header", none}:   {"malformed", "number-mismatch", "priority-mismatch"},
 		{438, "Invalid Identity Header", failed}: {"bad-signature", "broken-chain", "replayed"},
-		{603, "Decline", none}:                   {"do-not-originate", "impossible-number", "blocked-signer"},
+		{603, "Decline", none}:                   {"do-not-originate", "impossible-number", "blocked-signer", "own-number"},
 		{603, "Network Blocked", none}:           {"analytics"},
 	}
 	for _, r := range sti.Reasons() {
@@ -249,7 +252,7 @@ func TestReasons(t *testing.T) {
 			t.Errorf("%s maps to %v", r, got)
 		}
 	}
-	if len(sti.Reasons()) != 20 || sti.Reason("").Verstat() != "TN-Validation-Passed" || sti.Reason("typo").Verstat() != none {
-		t.Error("only the empty reason may pass, and the set has 20 members")
+	if len(sti.Reasons()) != 21 || sti.Reason("").Verstat() != "TN-Validation-Passed" || sti.Reason("typo").Verstat() != none {
+		t.Error("only the empty reason may pass, and the set has 21 members")
 	}
 }

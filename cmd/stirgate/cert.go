@@ -70,6 +70,9 @@ func (c *certCheck) run(command *cobra.Command, source string) error {
 	if err != nil {
 		return err
 	}
+	if c.at != "" {
+		c.options.At = at
+	}
 	store, err := certs.NewStore(c.options)
 	if err != nil {
 		return misuse("%w", err)

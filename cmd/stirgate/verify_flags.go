@@ -52,6 +52,7 @@ func (v *verification) prepare(configGiven bool) (err error) {
 			}
 		}
 	}
+	options.At = e.At
 	if e.Certificates, err = explain.OpenCertificates(v.withFlags(options), own, v.certificates); err != nil {
 		return misuse("%w", err)
 	}

@@ -23,5 +23,6 @@ var advice = map[sti.Reason]string{
 	sti.DoNotOriginate:    "The caller is spoofed, unless the number is on the trunk's do-not-originate list by mistake.",
 	sti.ImpossibleNumber:  "Check the trunk's country. If it is right, the sender must present a real number.",
 	sti.BlockedSigner:     "To take this signer's calls again, remove its SPC from the trunk's treatment.signers.",
+	sti.OwnNumber:         "The caller is spoofed, unless your subscriber's call was forwarded by a network that drops Identity or adds no div.",
 	sti.Analytics:         "Ask the analytics service why. The caller can complain to the redress contact in the 603 response.",
 }

@@ -189,7 +189,7 @@ func (x *examination) number(t *sti.Token) int { return slices.Index(x.tokens, t
 
 func (x *examination) verdict(result sti.Result) Verdict {
 	v := Verdict{
-		Passed: result.Reason == "", Verstat: result.Reason.Verstat(), Reason: result.Reason, Code: result.Reason.Code(),
+		Passed: result.Passed(), Verstat: result.Reason.Verstat(), Reason: result.Reason, Code: result.Reason.Code(),
 		Detail: result.Detail, Advice: advice[result.Reason], Path: []int{}, Failed: x.number(result.Failed),
 	}
 	if v.Passed {

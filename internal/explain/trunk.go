@@ -110,6 +110,7 @@ func (x *examination) decide(ctx context.Context, call policy.Call) (*Trunk, err
 func findings(event *policy.Event, rules *policy.Treatment) []Finding {
 	actions := map[sti.Reason]policy.Action{
 		sti.DoNotOriginate: rules.OnDoNotOriginate, sti.ImpossibleNumber: rules.OnImpossible, sti.BlockedSigner: rules.OnSPC,
+		sti.OwnNumber: rules.OnOwnNumbers,
 	}
 	list := []Finding{}
 	for _, name := range event.Findings {

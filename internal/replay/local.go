@@ -1,4 +1,5 @@
-// Package replay counts the distinct uses of a token, on one node or on several.
+// Package replay counts the distinct uses of a token, and remembers how peers'
+// tokens fared, on one node or on several.
 //
 // Count returns a member's rank: 1 for the first member that a key has seen, 2
 // for the second, and the same again whenever that member comes back. So a
@@ -12,6 +13,8 @@ import (
 	"slices"
 	"sync"
 	"time"
+
+	"github.com/stirgate/stirgate/policy"
 )
 
 const (
@@ -25,7 +28,8 @@ const (
 // Options bound the counts.
 type Options struct {
 	// Entries is the number of keys held; 500,000 if zero. Past it, the key that
-	// is nearest to expiring is forgotten.
+	// is nearest to expiring is forgotten. As many passes and as many failures
+	// are remembered.
 	Entries int
 
 	// Members is the number remembered for each key; 64 if zero. Any others rank
@@ -33,8 +37,10 @@ type Options struct {
 	Members int
 }
 
-// Local counts in memory.
+// Local counts and remembers in memory.
 type Local struct {
+	policy.Arrivals
+
 	members int
 	seed    maphash.Seed
 	born    time.Time
@@ -53,7 +59,7 @@ func NewLocal(options Options) *Local {
 	for i := range shards {
 		shards[i].size, shards[i].entries = options.Entries/len(shards), map[[32]byte]*entry{}
 	}
-	return &Local{members: options.Members, seed: maphash.MakeSeed(), born: time.Now(), shards: shards}
+	return &Local{Arrivals: policy.NewArrivals(options.Entries), members: options.Members, seed: maphash.MakeSeed(), born: time.Now(), shards: shards}
 }
 
 // Count returns member's rank under key, and keeps key for at least ttl more.

@@ -46,11 +46,12 @@ type Shared struct {
 	log     zerolog.Logger
 	timeout time.Duration
 
-	down   atomic.Bool
-	errors atomic.Uint64
-	fell   chan struct{} // wakes the prober
-	stop   context.CancelFunc
-	prober sync.WaitGroup
+	down    atomic.Bool
+	errors  atomic.Uint64
+	fell    chan struct{} // wakes the prober
+	passes  chan pass     // on their way to Redis
+	stop    context.CancelFunc
+	workers sync.WaitGroup
 }
 
 // NewShared takes a redis://, rediss:// or unix:// URL. It connects on first use.
@@ -74,9 +75,10 @@ func NewShared(address string, options Options, log zerolog.Logger) (*Shared, er
 	ctx, stop := context.WithCancel(context.Background())
 	s := &Shared{
 		local: NewLocal(options), client: redis.NewClient(settings), log: log, timeout: countTimeout,
-		fell: make(chan struct{}, 1), stop: stop,
+		fell: make(chan struct{}, 1), passes: make(chan pass, maxQueuedPasses), stop: stop,
 	}
-	s.prober.Go(func() { s.probe(ctx) })
+	s.workers.Go(func() { s.probe(ctx) })
+	s.workers.Go(func() { s.writePasses(ctx) })
 	return s, nil
 }
 
@@ -114,7 +116,7 @@ func (s *Shared) Close() {
 	s.stop()
 	s.down.Store(true)
 	_ = s.client.Close()
-	s.prober.Wait()
+	s.workers.Wait()
 }
 
 func (s *Shared) rank(ctx context.Context, timeout time.Duration, key [32]byte, member [16]byte, ttl time.Duration, least int) (int, error) {

@@ -60,7 +60,7 @@ func TestSigningInEachDialect(t *testing.T) {
 		"Oracle's heartbeat": {"core", object{"ppt": "shaken", "attest": "B", "orig": tn("9999999999"), "dest": tn([]string{"7777777777"}),
 			"origid": "00000000-0000-0000-0000-0000000f0abc"}, "shaken 19999999999 B [17777777777]"},
 		"Sansay":                  {"core", bare(object{"diversion": tn(own)}), "shaken " + a + " C [" + own + "]; div " + a + " " + own + " [" + b + "]"},
-		"Sansay, an owned caller": {"pbx", bare(object{"orig": tn(pbx), "diversion": tn(pbx)}), "shaken " + pbx + " A [" + pbx + "]; div " + pbx + " " + pbx + " [" + b + "]"},
+		"Sansay, an owned caller": {"pbx", bare(object{"orig": tn(pbx), "diversion": tn(pbx)}), "shaken " + pbx + " C [" + pbx + "]; div " + pbx + " " + pbx + " [" + b + "]"},
 		"Sansay, a customer's A":  {"pbx", object{"diversion": tn(pbx)}, "shaken " + a + " C [" + pbx + "]; div " + a + " " + pbx + " [" + b + "]"},
 		"Sansay, no change":       {"core", bare(object{"diversion": tn(b)}), "shaken " + a + " C [" + b + "]"},
 		"Ms, no attest":           {"core", bare(object{"ppt": "shaken", "orig": object{"uri": "sip:+" + own + "@example.com"}}), "shaken " + own + " A [" + b + "]"},

@@ -2,6 +2,7 @@ package rest
 
 import (
 	"context"
+	"crypto/rand"
 	"slices"
 	"strings"
 
@@ -40,6 +41,7 @@ func verify(ctx context.Context, q *query) (any, *policy.Event, *exception) {
 	if inquiry.ID = q.id; f.fault != nil {
 		return nil, nil, f.fault
 	}
+	inquiry.Transaction = rand.Text() // X-RequestID may be the caller's Call-ID, which a copier keeps
 	verdict, err := q.engine.Verify(ctx, q.trunk, inquiry)
 	if err != nil {
 		return nil, verdict.Event, internalError(err)

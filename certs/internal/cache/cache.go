@@ -43,6 +43,7 @@ type Cache[T any] struct {
 	good     *otter.Cache[string, *Copy[T]]
 	failures *otter.Cache[string, failure]
 	epoch    atomic.Uint64 // failures from an earlier one are void
+	round    atomic.Uint64 // so are refetches
 	counter  *stats.Counter
 	writes   atomic.Uint64
 

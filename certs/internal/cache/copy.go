@@ -24,6 +24,8 @@ type Copy[T any] struct {
 	used   atomic.Int64 // in Unix seconds, so that a busy copy is hardly ever written to
 	outage atomic.Pointer[outage]
 	timer  atomic.Pointer[time.Timer]
+
+	refetch *atomic.Pointer[refetch] // shared with the copies that replace this one
 }
 
 // outage is a run of failed refreshes.

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/stirgate/stirgate/certs/internal/disk"
@@ -106,6 +107,9 @@ func (c *Cache[T]) keep(value T, record disk.Record, last *Copy[T]) *Copy[T] {
 	fresh := &Copy[T]{Value: value, Fetched: record.Fetched, Expires: record.Expires}
 	if fresh.touch(time.Now()); last != nil {
 		fresh.used.Store(last.used.Load())
+		fresh.refetch = last.refetch
+	} else {
+		fresh.refetch = new(atomic.Pointer[refetch])
 	}
 	// The delay keeps the timer of a copy from disk clear of the flight that read it.
 	c.schedule(record.URL, fresh, max(time.Until(c.options.RefreshAt(record.Fetched, record.Expires)), time.Second))

@@ -149,6 +149,9 @@ func (l *List) Revoked(key Key) (time.Time, bool) {
 	return since, listed
 }
 
+// Len returns the number of entries.
+func (l *List) Len() int { return len(l.revoked) }
+
 // SignedBy reports whether signer, which need not be a CA, made the list and
 // may sign CRLs (RFC 5280 §6.3.3).
 func (l *List) SignedBy(signer *x509.Certificate) bool {

@@ -9,6 +9,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"iter"
 	"os"
 	"path/filepath"
 	"slices"
@@ -58,11 +59,25 @@ func heading(content []byte) string { return fmt.Sprintf("%s %x", format, sha256
 
 // Read returns the record for url. A file that is damaged, or of another
 // version, is as good as none.
-func (f Folder) Read(url string) (record Record, ok bool) {
-	path := filepath.Join(f.Path, fileName(url))
+func (f Folder) Read(url string) (record Record, ok bool) { return f.read(fileName(url)) }
+
+// All yields the records that can be read.
+func (f Folder) All() iter.Seq[Record] {
+	return func(yield func(Record) bool) {
+		entries, _ := os.ReadDir(f.Path) // no folder, no records
+		for _, entry := range entries {
+			if record, ok := f.read(entry.Name()); ok && !yield(record) {
+				return
+			}
+		}
+	}
+}
+
+func (f Folder) read(name string) (record Record, ok bool) {
 	if f.Path == "" {
 		return Record{}, false
 	}
+	path := filepath.Join(f.Path, name)
 	if info, err := os.Stat(path); err != nil || info.Size() > maxFile {
 		return Record{}, false
 	}
@@ -71,7 +86,7 @@ func (f Folder) Read(url string) (record Record, ok bool) {
 	if err != nil || string(first) != heading(content) || json.Unmarshal(content, &record) != nil {
 		return Record{}, false
 	}
-	return record, record.URL == url
+	return record, fileName(record.URL) == name
 }
 
 // Write replaces the record in one step.
