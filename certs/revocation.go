@@ -159,10 +159,20 @@ func (s *Store) checkRevocation(ctx context.Context, v *verdict, at time.Time) e
 			return context.Canceled
 		case point.intermediate: // ATIS-1000074 §5.3.1 does not require it, and real ones are often http
 		default:
-			unknown = refuse(ErrRevocationUnknown, "no valid CRL could be had from %.200q: %v", point.url, plain(err))
+			unknown = v.trust.noCRL(point.url, err)
 		}
 	}
 	return unknown
+}
+
+// noCRL names first a CRL file that was refused, since it was meant to stand in for the fetch.
+func (t *trust) noCRL(url string, err error) error {
+	for _, f := range t.feeds {
+		if f.kind == crlFileKind && f.held == nil && f.err != nil {
+			return refuse(ErrRevocationUnknown, "the CRL file %s was refused, as %v; nor could a CRL be had from %.200q: %v", f.source, f.err, url, plain(err))
+		}
+	}
+	return refuse(ErrRevocationUnknown, "no valid CRL could be had from %.200q: %v", url, plain(err))
 }
 
 // crlAt also reports whether the CRL is the issuer's own.

@@ -3,7 +3,6 @@ package certs_test
 import (
 	"crypto/x509"
 	"os"
-	"strings"
 	"testing"
 	"time"
 
@@ -212,9 +211,8 @@ func TestTheRootsOfOneCountryAreOneSTIPA(t *testing.T) {
 
 		b.options.PARoots = []string{older}
 		b.start()
-		if got := b.store.Stats().CRLs[0].Error; !strings.Contains(got, "no path to an STI-PA root") {
-			b.t.Errorf("with the wrong root: %s", got)
-		}
+		_, err = b.store.Judge(b.t.Context(), must(certs.ReadChain(b.Path("sp.pem"))), time.Now())
+		b.verdict(err, certs.ErrRevocationUnknown, "crl.pem was refused", "no path to an STI-PA root")
 	})
 }
 

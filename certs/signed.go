@@ -87,7 +87,7 @@ func (s *settings) authenticate(ctx context.Context, d document, atHand []*x509.
 // signerPath takes a signer that is valid now, or at [Options.At].
 func (s *settings) signerPath(d document, candidates []*x509.Certificate) ([]*x509.Certificate, error) {
 	path, err := s.byPA(d, candidates, time.Now())
-	if err != nil && !s.options.At.IsZero() {
+	if _, outOfDate := errors.AsType[x509.CertificateInvalidError](err); outOfDate && !s.options.At.IsZero() {
 		return s.byPA(d, candidates, s.options.At)
 	}
 	return path, err

@@ -88,7 +88,7 @@ func (t *trust) excuse(err error) error {
 	}
 	for _, f := range t.feeds {
 		if f.kind == caListKind && !f.usable() {
-			return refuse(ErrUnreachable, "the CA list %.200s has no usable copy, and without it %v", f.source, err)
+			return refuse(ErrUnreachable, "the CA list %.200s has no usable copy (%v), and without it %v", f.source, f.err, err)
 		}
 	}
 	return err

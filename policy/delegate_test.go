@@ -50,3 +50,9 @@ func TestProofOfANumberHeldElsewhere(t *testing.T) {
 	g, twice := n.gateway(takeProofs, limitReplay(1, 1)), dial{line: "pbx b>c", identity: proof("base b>c")}
 	expect(t, "replayed", each(g.place(twice).String(), g.place(twice).String()), each("down [A b>c]", "down [B b>c]"))
 }
+
+func TestAGatewayWithADelegateCertificateSignsNoShaken(t *testing.T) {
+	n := newNetwork(t)
+	call := n.gateway(func(g *gateway) { g.trunks["pbx"].Signer = n.delegate("pbx") }).place(dial{line: "pbx pbx>c"})
+	expect(t, "the call", each(call.String(), call.event().NotSigned), each("down []", "delegate-certificate"))
+}

@@ -163,6 +163,8 @@ func vouch(signer *sti.Signer, claims sti.Token) (token *sti.Token, err error) {
 	switch {
 	case len(claims.Dest) == 0:
 		err = errors.New(noTargetTN)
+	case claims.Type == sti.TypeShaken && signer.Delegate():
+		err = errors.New(delegateKey)
 	case claims.Type == sti.TypeShaken:
 		token, err = signer.Shaken(claims.Orig, claims.Dest[0], claims.Attest, claims.OrigID, claims.IssuedAt)
 	case claims.Type == sti.TypeDiv:

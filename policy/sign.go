@@ -15,6 +15,7 @@ const (
 	noSigner    = "no-signer"
 	noCallerTN  = "no-calling-number"
 	noTargetTN  = "no-target-number"
+	delegateKey = "delegate-certificate"
 	chainIsFull = "too-many-tokens"
 )
 
@@ -27,7 +28,7 @@ func (p *proof) sign(trunk *Trunk, orig sti.Number, origID string, grant forward
 	switch path := grant.Path; {
 	case path[len(path)-1] == "":
 		p.notSigned = noTargetTN
-	case p.canSign(trunk, orig):
+	case p.canSign(trunk, orig, grant):
 		signed := *p
 		signed.tokens = without(p.tokens, func(t *sti.Token) bool { return slices.Contains(grant.Drop, t) })
 		ok := true
@@ -48,12 +49,14 @@ func (p *proof) sign(trunk *Trunk, orig sti.Number, origID string, grant forward
 	return false
 }
 
-func (p *proof) canSign(trunk *Trunk, orig sti.Number) bool {
+func (p *proof) canSign(trunk *Trunk, orig sti.Number, grant forward.Grant) bool {
 	switch {
 	case trunk.Signer == nil:
 		p.notSigned = noSigner
 	case orig == "":
 		p.notSigned = noCallerTN
+	case grant.Attest != "" && trunk.Signer.Delegate():
+		p.notSigned = delegateKey // verifiers would fail its shaken
 	default:
 		return true
 	}
@@ -86,7 +89,7 @@ func (r *request) signGateway(l *leg, trunk *Trunk, grant forward.Grant) {
 			grant.Path = grant.Path[len(grant.Path)-1:] // the certificate may not cover the diverter
 			l.sign(trunk, caller, r.from.origID, grant)
 		}
-	case l.canSign(trunk, caller) && l.add(trunk.Signer.ShakenToURI(caller, destURI(r.call.Target), grant.Attest, r.from.origID, grant.IssuedAt)):
+	case l.canSign(trunk, caller, grant) && l.add(trunk.Signer.ShakenToURI(caller, destURI(r.call.Target), grant.Attest, r.from.origID, grant.IssuedAt)):
 		l.restOn(trunk.Signer, "")
 	}
 	if judged.reason == "" {

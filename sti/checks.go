@@ -1,6 +1,7 @@
 package sti
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -119,6 +120,6 @@ func (v *Verifier) tokenChecks(ctx context.Context, call *Call, t *Token, last b
 	}
 	subject := call.subject(t)
 	return append(checks,
-		newCheck("authority", t, checkAuthority(t, j.certificate, subject, false), "the certificate may sign for %s", list([]Number{subject})),
+		newCheck("authority", t, cmp.Or(checkAuthority(t, j.certificate, subject), checkRole(t, j.certificate, false)), "the certificate may sign for %s", list([]Number{subject})),
 		newCheck("signature", t, checkSignature(t, j.certificate), "it verifies under the certificate's key")), nil
 }

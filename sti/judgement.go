@@ -1,6 +1,7 @@
 package sti
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"time"
@@ -58,7 +59,7 @@ func (j *judgement) judge(ctx context.Context, v *Verifier, at time.Time, window
 }
 
 func (j *judgement) check() {
-	if j.fault = checkAuthority(j.token, j.certificate, j.subject, j.asProof); j.fault == nil {
+	if j.fault = cmp.Or(checkAuthority(j.token, j.certificate, j.subject), checkRole(j.token, j.certificate, j.asProof)); j.fault == nil {
 		j.fault = checkSignature(j.token, j.certificate)
 	}
 }
@@ -171,7 +172,7 @@ func (t *Token) name() string {
 	return t.Type
 }
 
-func checkAuthority(t *Token, certificate *certs.Certificate, subject Number, asProof bool) *fault {
+func checkAuthority(t *Token, certificate *certs.Certificate, subject Number) *fault {
 	if !certificate.Covers(string(subject)) {
 		return fail(Unauthorized, "the certificate at %s does not cover the number %s", t.X5U, subject)
 	}
@@ -179,15 +180,20 @@ func checkAuthority(t *Token, certificate *certs.Certificate, subject Number, as
 	if t.Type == TypeRPH && certificate.Delegate() {
 		return fail(Unauthorized, "the certificate at %s is a delegate certificate, which cannot grant priority", t.X5U)
 	}
-	// Attestation is a provider's word about its customer, which the customer cannot give itself.
-	if t.Type == TypeShaken && certificate.Delegate() && !asProof {
-		return fail(Unauthorized, "the certificate at %s is a delegate certificate, which cannot sign a shaken token", t.X5U)
-	}
-	if asProof && (!certificate.Delegate() || len(certificate.Numbers()) == 0) {
-		return fail(Unauthorized, "the certificate at %s is not a delegate certificate for numbers", t.X5U)
-	}
 	if err := certificate.CheckClaims(t.claim); err != nil {
 		return &fault{Unauthorized, err.Error()}
+	}
+	return nil
+}
+
+// checkRole keeps providers and delegates apart. Attestation is a provider's word
+// about its customer, and a proof is a delegate's about its own numbers.
+func checkRole(t *Token, certificate *certs.Certificate, asProof bool) *fault {
+	switch {
+	case asProof && (!certificate.Delegate() || len(certificate.Numbers()) == 0):
+		return fail(Unauthorized, "the certificate at %s is not a delegate certificate for numbers", t.X5U)
+	case !asProof && t.Type == TypeShaken && certificate.Delegate():
+		return fail(Unauthorized, "the certificate at %s is a delegate certificate, which cannot sign a shaken token", t.X5U)
 	}
 	return nil
 }

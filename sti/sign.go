@@ -82,7 +82,7 @@ func (s *Signer) vouch(claims *Token) (*Token, error) {
 	if err != nil {
 		return nil, err
 	}
-	if f := checkAuthority(t, certificate, t.subject(), false); f != nil {
+	if f := checkAuthority(t, certificate, t.subject()); f != nil {
 		return nil, errors.New("cannot sign: " + f.detail)
 	}
 	return t, nil
@@ -223,6 +223,13 @@ func (s *Signer) SPC() string {
 		return ""
 	}
 	return certificate.SPC()
+}
+
+// Delegate reports whether the signer has a delegate certificate. Its shaken
+// tokens are good only as proof to its own provider; see [Verifier.VerifyProof].
+func (s *Signer) Delegate() bool {
+	_, certificate, err := s.key.Current(time.Now())
+	return err == nil && certificate.Delegate()
 }
 
 // X5U returns the URL of the signer's certificate.

@@ -17,6 +17,7 @@ import (
 	"strconv"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/rogpeppe/go-internal/testscript"
 
@@ -63,6 +64,7 @@ func setUpCertLab(env *testscript.Env) error {
 	good, odd := l.Provider(lab.Profile{SPC: "1234"}), l.Provider(lab.Profile{SPC: "1234", Name: "Acme\x1b[2J", Serial: 42})
 	l.Revoke(odd)
 	env.Values["lab"] = l
+	env.Setenv("NEXTMONTH", time.Now().AddDate(0, 1, 0).Format(time.RFC3339))
 	env.Setenv("X5U", good.URL)
 	env.Setenv("SERVER", l.Repository.Host)
 	return writeCertFiles(l.Dir, map[string][]byte{

@@ -47,6 +47,15 @@ func TestTreatmentReportsOrBlocksButSparesEmergencies(t *testing.T) {
 	}
 }
 
+func TestOwnNumbersBlocksOnlyACallThatDoesNotPass(t *testing.T) {
+	t.Parallel()
+	s := newSite(t, harness.NewLab(t), "", "treatment: {own_numbers: block}")
+	answer, record := s.refused(target, target)
+	equal(t, "the spoof", answer[0]+" "+strings.Join(record.Findings, " "), "SIP/2.0 603 Decline own-number")
+	_, record = s.in(target, target, s.sign(s.Provider(lab.Profile{SPC: "111A"}), "--orig", target, "--dest", target)...)
+	equal(t, "a signed call's findings", len(record.Findings), 0)
+}
+
 // hook is an analytics service that blocks every call until it is broken.
 type hook struct {
 	asked  atomic.Int32

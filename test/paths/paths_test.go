@@ -26,10 +26,10 @@ const (
 var spoofs = map[string]func(n *network, caller sti.Number, to station) []string{
 	"unsigned": func(*network, sti.Number, station) []string { return nil },
 	"stale": func(n *network, caller sti.Number, to station) []string {
-		return []string{n.shaken(n.stranger, caller, to, 100)}
+		return []string{n.shaken(n.stranger, caller, to, 100*time.Second)}
 	},
 	"the provider's own, replayed": func(n *network, caller sti.Number, to station) []string {
-		return []string{n.shaken(sti.NewSigner(n.keys[to.provider]), caller, to, 100)}
+		return []string{n.shaken(sti.NewSigner(n.keys[to.provider]), caller, to, 100*time.Second)}
 	},
 	"for another caller": func(n *network, _ sti.Number, to station) []string {
 		return []string{n.shaken(n.stranger, "14155550114", to, 0)}
@@ -39,19 +39,19 @@ var spoofs = map[string]func(n *network, caller sti.Number, to station) []string
 	},
 	"forged": func(n *network, caller sti.Number, to station) []string { return []string{n.forged(caller, to)} },
 	"stale, beside a forged one": func(n *network, caller sti.Number, to station) []string {
-		return []string{n.shaken(n.stranger, caller, to, 100), n.forged(caller, to)}
+		return []string{n.shaken(n.stranger, caller, to, 100*time.Second), n.forged(caller, to)}
 	},
 	"stale, beside one that cannot be checked": func(n *network, caller sti.Number, to station) []string {
-		return []string{n.shaken(n.stranger, caller, to, 100), n.shaken(n.gone, caller, to, 0)}
+		return []string{n.shaken(n.stranger, caller, to, 100*time.Second), n.shaken(n.gone, caller, to, 0)}
 	},
 }
 
 func (n *network) shaken(signer *sti.Signer, caller sti.Number, to station, age time.Duration) string {
-	return must(signer.Shaken(caller, to.number(), sti.AttestA, spoofersOrigID, n.now.Add(-age*time.Second))).Raw
+	return must(signer.Shaken(caller, to.number(), sti.AttestA, spoofersOrigID, n.now.Add(-age))).Raw
 }
 
 func (n *network) forged(caller sti.Number, to station) string {
-	value, other := n.shaken(n.stranger, caller, to, 0), n.shaken(n.stranger, caller, to, 1)
+	value, other := n.shaken(n.stranger, caller, to, 0), n.shaken(n.stranger, caller, to, time.Second)
 	return strings.Replace(value, sti.Parse(value).Signature(), sti.Parse(other).Signature(), 1)
 }
 
