@@ -133,7 +133,7 @@ func TestSigningRefusals(t *testing.T) {
 
 func TestNoTokenThatVerifiersWouldFail(t *testing.T) {
 	w := newBed(t, func(w *bed) {
-		w.trunks["pbx"].Signer = sti.NewSigner(must(w.lab.Key(w.lab.Delegate("1234", pbx))))
+		w.trunks["pbx"].Signer = sti.NewSigner(must(w.lab.Key(w.lab.Provider(lab.Profile{SPC: "1234", Numbers: []string{pbx}}))))
 		w.trunks["core"].Signer = sti.NewSigner(must(w.lab.Key(w.lab.Provider(lab.Profile{SPC: "9", NotAfter: time.Now().Add(time.Hour)}))))
 	})
 	w.post("pbx", signing, w.signingBody(object{"dest": tn([]string{b, c})})).refused(500, "POL5000", "try again")

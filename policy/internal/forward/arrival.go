@@ -32,7 +32,8 @@ func Outage(reason sti.Reason) bool {
 // passed. Its age counts up to the arrival, so that ringing does not add to it.
 func (a *Arrival) Stale(t *sti.Token, now time.Time) bool {
 	window := a.Window
-	if a.Remembered {
+	// A div that was made here for an earlier hop is old only if it copied an iat.
+	if a.Remembered || t.Type == sti.TypeDiv && !slices.Contains(a.Call.Tokens, t) {
 		window = FreshWindow
 	}
 	return a.Call.At.Truncate(time.Second).Sub(t.IssuedAt) > window || t.IssuedAt.Sub(now) > FreshWindow

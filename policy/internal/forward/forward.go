@@ -91,9 +91,11 @@ func (d *Diversion) links() []sti.Number {
 // a fresh div would cure a stale one.
 func (d *Diversion) afterFailure() Grant {
 	a, grant := &d.Arrival, Grant{Path: d.links(), IssuedAt: d.Now}
-	if Outage(a.Reason) && slices.ContainsFunc(a.Failed, func(t *sti.Token) bool { return d.followed(t, grant.Path) }) {
-		a.Remembered = true // the next provider may be able to check that one
-	}
+	// A token that failed before gets no fresh div, whatever else is wrong now.
+	failsByItself := !a.Remembered && a.Reason.Verstat() == sti.BadSignature.Verstat()
+	a.Remembered = a.Remembered || slices.ContainsFunc(a.Failed, func(t *sti.Token) bool {
+		return t.Type == sti.TypeShaken && t.Orig == d.Chain.Shaken.Orig || d.followed(t, grant.Path)
+	})
 	if !a.Remembered {
 		grant.Caller = a.caller(d.Chain.Shaken)
 	}
@@ -116,10 +118,10 @@ func (d *Diversion) afterFailure() Grant {
 		return Grant{Note: "no div, as the token was replayed"}
 	case !a.linked(d.Chain.Tokens, grant.Path):
 		return Grant{Note: "no div, as the tokens were signed for another call"}
-	case stale == nil && a.Remembered:
+	case stale == nil && a.Remembered && !failsByItself:
 		return Grant{Note: "no div, as the tokens did not pass when a peer brought them"}
-	case stale != nil || a.Reason == sti.Stale && last != nil:
-		grant.IssuedAt, grant.Note = cmp.Or(stale, last).IssuedAt, "the div copies the iat of a stale chain"
+	case stale != nil || last != nil && (a.Reason == sti.Stale || a.Remembered):
+		grant.IssuedAt, grant.Note = cmp.Or(stale, last).IssuedAt, "the div copies the iat of a chain that did not pass"
 	}
 	return grant
 }

@@ -65,6 +65,7 @@ func TestWhatADiversionMaySign(t *testing.T) {
 	type change = func(*forward.Diversion)
 	notOwner := func(d *forward.Diversion) { d.Trunk.OwnsDiverter = false }
 	replacer := func(d *forward.Diversion) { d.Trunk.MayReplace, d.Chain.End = true, "" }
+	failedBefore := func(d *forward.Diversion) { d.Arrival.Failed = d.Chain.Tokens }
 	remembered := func(d *forward.Diversion) {
 		d.Arrival.Failed, d.Arrival.Remembered, d.Arrival.Window = d.Chain.Tokens, true, 10*time.Minute
 	}
@@ -106,6 +107,15 @@ func TestWhatADiversionMaySign(t *testing.T) {
 		{"mismatched before", diversion(sti.NumberMismatch, good), remembered, "nothing"},
 		{"stale before, behind an outage", diversion(sti.Unreachable, good, old), func(d *forward.Diversion) {
 			d.Arrival.Failed, d.Arrival.Window = []*sti.Token{old}, 10*time.Minute
+		}, "[b c] aged 8m20s"},
+		{"forged before, and now", diversion(sti.BadSignature, good), failedBefore, "[b c] aged 5s"},
+		{"mismatched before, and now", diversion(sti.NumberMismatch, good), failedBefore, "nothing"},
+		{"the hop after a copied iat", diversion(sti.Unreachable, shaken("A", "x", 500)), func(d *forward.Diversion) {
+			d.Arrival.Call.Targets[0].Number, d.Arrival.Window = "x", 10*time.Minute
+			d.Chain.Tokens = append(d.Chain.Tokens, div("x", "b", 500))
+		}, "[b c] aged 8m20s assert"},
+		{"a root that failed before", diversion(sti.Unreachable, shaken("A", "x", 5), shaken("A", "x", 500), div("x", "b", 500)), func(d *forward.Diversion) {
+			d.Arrival.Failed, d.Arrival.Window = d.Chain.Tokens[1:2], 10*time.Minute
 		}, "[b c] aged 8m20s"},
 		{"our own, from a core", diversion(sti.Unsigned, shaken("B", "x", 300)), replacer, "B [c] fresh drop shakenB"},
 		{"our own, failed before", diversion(sti.Unsigned, shaken("A", "x", 300)), func(d *forward.Diversion) { replacer(d); remembered(d) }, "nothing"},
