@@ -74,7 +74,7 @@ func TestRetryAfterPutsAHopLastForThatLong(t *testing.T) {
 	pickUp(r.pbx, r.carrier, sent, r.carrier.expect("INVITE")) // it is never skipped
 	same(t, r.Stats().Hops[1].Up, false)
 
-	sent = r.pbx.invite(afar)
+	r.pbx.invite(afar)
 	hop.turnDown(500)
 	r.carrier.turnDown(503, "Retry-After: 1")
 	eventually(t, "the pause was over", func() bool { return r.Stats().Hops[1].Up })

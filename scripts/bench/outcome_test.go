@@ -56,9 +56,9 @@ func TestTheSearchSaysWhatSetTheLimit(t *testing.T) {
 }
 
 func TestARatioIsTakenWithinEachRound(t *testing.T) {
-	costing := func(micros ...time.Duration) (r rounds) {
+	costing := func(micros ...int) (r rounds) {
 		for _, cpu := range micros {
-			r = append(r, outcome{completed: 1, cpu: cpu * time.Microsecond})
+			r = append(r, outcome{completed: 1, cpu: time.Duration(cpu) * time.Microsecond})
 		}
 		return r
 	}

@@ -103,11 +103,9 @@ func editAddresses(m *message.Message, kind message.Kind, edit func(message.Addr
 	changed := false
 	for _, value := range m.Values(kind) {
 		address, readable := message.ParseValue(kind, value)
-		edited, keep := address, false
+		edited, keep := address, !readable && keepUnreadable(value)
 		if readable {
 			edited, keep = edit(address)
-		} else {
-			keep = keepUnreadable(value)
 		}
 		if edited != address {
 			value = edited.String()

@@ -164,6 +164,8 @@ func (s *Server) receive(r *Request) bool {
 	switch {
 	case s.machine == nil:
 		return r.Method != "ACK"
+	case r.Method == "INVITE" && s.state == confirmed: // an SBC that asks again, with the same branch, gets the same answer
+		_ = s.conn.WriteMsg(s.conn.failure.Load()) // never fails
 	case r.Method == "INVITE":
 		_ = s.machine.Receive(r.ReceivedRequest()) // fails only for another method
 	case s.state == completed:

@@ -174,7 +174,7 @@ func TestAFailureIsRepeatedUntilItsAck(t *testing.T) {
 		if !w.Absorb(w.arrive("ACK")) || !w.Absorb(w.arrive("INVITE")) {
 			t.Error("the transaction ended before Timer I")
 		}
-		if w.expect(t, 6*time.Second, ""); w.Len() != 0 {
+		if w.expect(t, 6*time.Second, "2s 487"); w.Len() != 0 {
 			t.Error("the transaction outlived Timer I")
 		}
 	})
