@@ -101,6 +101,13 @@ func (r *request) divertedCaller(hops []sti.Number) sti.Number {
 	return ""
 }
 
+// ForeignDiversion reports which of the diversion headers of a later message, which
+// are all that call needs to hold, a trunk may not pass on.
+func (e *Engine) ForeignDiversion(from *Trunk, call *Call) (diversion, history bool) {
+	r := e.read(from, call, carrying)
+	return r.foreignDiversion()
+}
+
 // foreignDiversion reports which of a customer's diversion headers name a
 // latest diverter that it does not own. Others bill by them.
 func (r *request) foreignDiversion() (diversion, history bool) {

@@ -43,6 +43,15 @@ func TestWhatACustomerLoses(t *testing.T) {
 	})
 }
 
+func TestACustomersResponseKeepsOnlyItsOwnDiversion(t *testing.T) {
+	r := newRig(t).start()
+	_, got := r.dialIn()
+	for diverter, kept := range map[string]bool{ours: true, afar: false} {
+		r.pbx.answer(got, 181, "Diversion: <tel:"+diverter+">")
+		same(t, r.carrier.expect("181").get("Diversion") != "", kept)
+	}
+}
+
 func TestWhatAPeerLoses(t *testing.T) {
 	r := newRig(t).start()
 	sent, got := r.dialIn(append(append([]string{"Identity:"}, forged...), billing...)...)

@@ -42,7 +42,7 @@ func TestRedirectVerifies(t *testing.T) {
 	s := newSBC(t, "kind: core")
 	chain := "Identity: " + s.sign(a, b, s.shaken(b, "C")).get("Identity")
 	answer := s.verify(a, diversion, chain)
-	equal(t, answer.get("From"), "Caller <sip:"+a+";verstat="+passed+"-C@192.0.2.2:5060;qtype=sti-vs>;tag=1")
+	equal(t, answer.get("From"), "Caller <sip:"+a+";verstat="+passed+"-C@192.0.2.2:5060;qtype=sti-vs;user=phone>;tag=1")
 	equal(t, answer.verstats()+answer.get("Identity")+answer.get("Reason"), passed+"-C "+passed+"-C")
 
 	equal(t, s.verify(a+";verstat="+passed).verstats(), unverified+" "+unverified)

@@ -44,7 +44,7 @@ func (in *Invite) Edited(e Edit) *message.Message {
 		}
 	}
 	in.presentCaller(m, e)
-	if e.Restored {
+	if e.Restored || e.Private {
 		requestPrivacy(m)
 	}
 	addProof(m, e.Attempt)

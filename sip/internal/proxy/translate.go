@@ -19,7 +19,7 @@ func (p *Proxy) translate(s *trunk.Snapshot, m *message.Message, from *dialog.Si
 	if d.TopologyHidden {
 		hosts = hostsOf(m, from) // before the filter takes any of them out
 	}
-	result := filter.Apply(m, rulesFor(m, from))
+	result := filter.Apply(m, rulesFor(s, m, from))
 	from.AnonymousContact = from.AnonymousContact || result.AnonymousContact
 	if d.TopologyHidden {
 		local := p.Transport.Local(&to.Flow)
@@ -31,7 +31,7 @@ func (p *Proxy) translate(s *trunk.Snapshot, m *message.Message, from *dialog.Si
 	return !result.Malformed
 }
 
-func rulesFor(m *message.Message, from *dialog.Side) filter.Rules {
+func rulesFor(s *trunk.Snapshot, m *message.Message, from *dialog.Side) filter.Rules {
 	d, to := from.Dialog(), from.Other()
 	sender, receiver := from.Trunk.Policy, to.Trunk.Policy
 	rules := filter.Rules{
@@ -45,6 +45,11 @@ func rulesFor(m *message.Message, from *dialog.Side) filter.Rules {
 	// No request within a dialog is a new diversion, or a new priority to be proven.
 	rules.DropPriority = m.Status == 0 && len(sender.Priority) == 0
 	rules.DropDiversion, rules.DropHistory = true, true
+	if current := s.ByID(from.Trunk.ID); current != nil && m.Status != 0 && (m.Has(message.Diversion) || m.Has(message.HistoryInfo)) {
+		call := policy.Call{Target: message.URIOf(m.Get(message.To))}
+		call.Diversion, call.History = filter.ReadDiversions(m)
+		rules.DropDiversion, rules.DropHistory = s.Engine.ForeignDiversion(current.Policy, &call)
+	}
 	return rules
 }
 
