@@ -24,6 +24,7 @@ type Attempt struct {
 	Caller      string // the number that P-Asserted-Identity must hold
 	Asserted    []bool // which of its values stay; nil: all
 	CallerShown bool   // From holds the caller
+	StandIn     string // the URI of the P-Preferred-Identity or Remote-Party-ID that the caller came from
 
 	Identity []string
 	Signed   bool // a token was made here
@@ -59,12 +60,7 @@ func (d *Decision) attempt(l *leg) *Attempt {
 	a := d.edits(l, next, &d.priority)
 	a.Trunk, a.Screen = next, Between(d.from, next, d.private)
 	a.Emergency, a.Retargeted = d.emergency, l.target.Number != d.dialled.Number
-	if !d.isEmergency(l) || l.origin != nil {
-		a.Target = next.write(l.target.Number)
-	}
-	if !d.emergency {
-		a.To = next.write(l.dest)
-	}
+	a.Target, a.To = d.calledNumbers(l, next)
 	for hop := l; hop.origin != nil; hop = hop.origin.parent {
 		if called := hop.origin.parent.target.Number; hop.rule == ruleRedirect && hop.origin.owned {
 			a.Diversions = append(a.Diversions, Diversion{next.write(called), hop.origin.cause})
@@ -96,7 +92,14 @@ func (r *request) edits(l *leg, to *Trunk, p *priority) *Attempt {
 		Identity: rawValues(l.tokens), Signed: len(l.made) > 0,
 		Priority: p.values, DropPriority: len(p.values) != len(r.call.Priority),
 	}
-	if l.caller == "" || r.emergency {
+	if r.standIn != "" && (l.caller == "" || l.caller == r.asserted[0].Number) {
+		// The header that it came in does not go on, and so it is asserted even if the call is not signed.
+		caller := r.asserted[0].Number
+		a.Caller, a.CallerShown, a.StandIn, a.Private = to.write(caller), r.shown.Number == caller, r.standIn, r.private
+		a.Asserted = r.holding(caller)
+		return a
+	}
+	if l.caller == "" || r.emergency && (len(r.asserted) > 0 || len(l.made) == 0) {
 		return a
 	}
 	a.Asserted = r.holding(l.caller)
@@ -112,6 +115,9 @@ func (r *request) edits(l *leg, to *Trunk, p *priority) *Attempt {
 // number: those that hold it and, if one does, those that hold just a name.
 func (r *request) holding(number sti.Number) []bool {
 	holds := func(party sti.Party) bool { return party.Number == number }
+	if r.standIn != "" {
+		return make([]bool, r.signalledAsserted)
+	}
 	stay := make([]bool, len(r.asserted))
 	if !slices.ContainsFunc(r.asserted, holds) {
 		return stay

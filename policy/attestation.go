@@ -11,8 +11,25 @@ import (
 // lower returns the attestation that says less.
 func lower(a, b sti.Attest) sti.Attest { return max(a, b) }
 
-// attestation is ATIS-1000074 §5.2.4 for a call that begins on this trunk.
+// capped applies the trunk's max_attestation to a level, if there is one. It spares emergency calls.
+func (r *request) capped(attest sti.Attest) sti.Attest {
+	if attest == "" || r.emergency {
+		return attest
+	}
+	return lower(attest, r.from.MaxAttest)
+}
+
+// attestation is the level of a call that begins on this trunk, and the reason for it.
 func (r *request) attestation(caller sti.Number) (sti.Attest, string) {
+	earned, why := r.earned(caller)
+	if capped := r.capped(earned); capped != earned {
+		return capped, why + ", but its max_attestation is " + string(capped)
+	}
+	return earned, why
+}
+
+// earned is ATIS-1000074 §5.2.4.
+func (r *request) earned(caller sti.Number) (sti.Attest, string) {
 	switch core, claimed := r.from.Kind == Core, r.claimedAttest(); {
 	case core && r.emergency && caller.Callback():
 		return sti.AttestA, "the caller is the callback number of an emergency call"

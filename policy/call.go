@@ -2,7 +2,6 @@ package policy
 
 import (
 	"slices"
-	"strings"
 
 	"github.com/stirgate/stirgate/policy/internal/uritext"
 	"github.com/stirgate/stirgate/sti"
@@ -19,6 +18,9 @@ type Call struct {
 	Target   string // the Request-URI
 	To, From string
 	Asserted []string // P-Asserted-Identity, one for each value
+
+	// P-Preferred-Identity and the calling Remote-Party-ID, in which a customer may give its caller.
+	Preferred, RemoteParty []string
 
 	Identity  []string       // Identity headers, each of which may hold several values
 	Diversion []string       // the latest diverter first
@@ -56,7 +58,7 @@ type parties struct {
 }
 
 func readParties(plan *sti.Plan, call *Call) parties {
-	p := parties{dialled: plan.Read(call.Target), to: plan.Read(call.To), shown: plan.Read(call.From)}
+	p := parties{dialled: plan.ReadTarget(call.Target), to: plan.ReadTarget(call.To), shown: plan.Read(call.From)}
 	for _, uri := range call.Asserted {
 		p.asserted = append(p.asserted, plan.Read(uri))
 	}
@@ -83,5 +85,5 @@ func names(parties []sti.Party, claim sti.Number) bool {
 
 // noCaller is true of a party that cannot be an orig claim, which is always a number.
 func noCaller(party sti.Party) bool {
-	return party.Number == "" || strings.HasPrefix(string(party.Number), "urn:")
+	return party.Number == "" || isURN(string(party.Number))
 }

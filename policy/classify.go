@@ -30,6 +30,7 @@ const (
 	ruleEcho         = "pbx-identity"
 	ruleHeaders      = "pbx-headers"
 	ruleUnknownPBX   = "pbx-unknown"
+	ruleSuspended    = "suspended"
 	ruleSigningOrder = "signing-request"
 )
 
@@ -82,8 +83,12 @@ func (c *classifier) dropIdentity() {
 
 // originate signs a call that begins on this trunk, giving no more than ceiling.
 func (c *classifier) originate(ceiling sti.Attest) {
+	defaulted := c.useDefaultCaller()
 	caller := c.pickCaller(c.callers())
 	attest, why := c.attestation(caller)
+	if defaulted {
+		why = "the call has no caller, and gets default_caller; " + why
+	}
 	c.leg.explain(originating, ruleOriginate, why)
 	path := []sti.Number{c.target.Number}
 	switch {
@@ -109,7 +114,7 @@ func (c *classifier) byHeaders(ceiling sti.Attest) {
 	}
 	evidence := "the trunk owns the diverter " + string(hops[0]) + " in " + source
 	diversion := forward.Diversion{
-		Arrival: l.arrival.Arrival, Trunk: forward.Trunk{OwnsDiverter: true, Attest: c.claimedAttest()},
+		Arrival: l.arrival.Arrival, Trunk: forward.Trunk{OwnsDiverter: true, Attest: c.capped(c.claimedAttest())},
 		Path: []sti.Number{c.target.Number}, Now: c.engine.now(),
 	}
 	caller := c.divertedCaller(hops)

@@ -90,12 +90,12 @@ func (c *classifier) replaceable(shaken *sti.Token) bool {
 // cameBy reports whether To or a diversion header names a token's dest.
 func (r *request) cameBy(token *sti.Token) bool {
 	namesDest := func(uri string) bool {
-		for _, party := range r.engine.sameDestination(r.from.Plan.Read(uri)) {
+		for _, party := range r.engine.sameDestination(r.from.Plan.ReadTarget(uri)) {
 			if slices.ContainsFunc(token.Dest, party.Is) {
 				return true
 			}
 		}
-		routing := r.engine.translate(r.from.Plan.Read(uri)).Number
+		routing := r.engine.translate(r.from.Plan.ReadTarget(uri)).Number
 		return slices.Contains(token.Dest, routing) || token.DestURI != "" && uri == token.DestURI
 	}
 	return namesDest(r.call.To) || slices.ContainsFunc(r.call.Diversion, namesDest) ||

@@ -47,6 +47,11 @@ func open(r request) *Decision {
 
 // settle takes a call through the steps that come before routing.
 func (d *Decision) settle(ctx context.Context) error {
+	if d.from.Suspended && !d.emergency && d.service != inquiry {
+		d.first.explain(originating, ruleSuspended, "trunk "+d.from.Name+" is suspended, and may place only emergency calls")
+		d.screening.refusal = Refusal{Status: 403, Phrase: "Trunk Suspended"}
+		return nil
+	}
 	if err := d.classifier().classify(ctx); err != nil {
 		return err
 	}

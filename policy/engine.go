@@ -80,7 +80,7 @@ func (e *Engine) sameDestination(party sti.Party) []sti.Party {
 // Emergency reports whether a call with this Request-URI and To is an
 // emergency call, which no limit may turn away.
 func Emergency(from *Trunk, target, to string) bool {
-	return from.callsForHelp(from.Plan.Read(target), from.Plan.Read(to))
+	return from.callsForHelp(from.Plan.Read(from.withoutPrefix(target)), from.Plan.Read(from.withoutPrefix(to)))
 }
 
 // callsForHelp goes by the target. Only a core is believed when just To says so.

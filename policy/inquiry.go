@@ -144,7 +144,7 @@ func (r *request) reachesAll(result sti.Result, targets []string) sti.Result {
 	}
 	last := result.Path[len(result.Path)-1]
 	for _, target := range targets {
-		if party := r.from.Plan.Read(target); !slices.ContainsFunc(last.Dest, party.Is) {
+		if party := r.from.Plan.ReadTarget(target); !slices.ContainsFunc(last.Dest, party.Is) {
 			result.Reason, result.Failed = sti.NumberMismatch, last
 			result.Detail = fmt.Sprintf("the %s token's dest does not hold the target %s", last.Type, party.Number)
 			break

@@ -97,6 +97,8 @@ func (c *classifier) permit(order *Order) error {
 	switch {
 	case c.from.Kind == Peer:
 		return fmt.Errorf("%w: a peer may only verify", ErrNotAllowed)
+	case c.from.Suspended && !c.emergency:
+		return fmt.Errorf("%w: trunk %s is suspended", ErrNotAllowed, c.from.Name)
 	case c.from.Signer == nil:
 		c.leg.notSigned = noSigner
 		return fmt.Errorf("%w: trunk %s has no signer", ErrNotAllowed, c.from.Name)
@@ -186,13 +188,13 @@ func (c *classifier) grant(ctx context.Context, order *Order) (forward.Grant, er
 	if order.Div == "" || order.Type == sti.TypeRPH {
 		earned, _ := c.attestation(order.Orig)
 		if core {
-			return forward.Grant{Attest: cmp.Or(order.Attest, earned)}, nil
+			return forward.Grant{Attest: c.capped(cmp.Or(order.Attest, earned))}, nil
 		}
 		return forward.Grant{Attest: lower(order.Attest, earned)}, nil
 	}
 	diversion := forward.Diversion{Trunk: forward.Trunk{OwnsDiverter: true}, Path: []sti.Number{order.Div, c.target.Number}, Now: order.At}
 	if core {
-		diversion.Trunk.Attest = order.Attest
+		diversion.Trunk.Attest = c.capped(order.Attest)
 	}
 	if order.Type == sti.TypeDiv && order.Div != c.target.Number {
 		if err := c.recallClaims(ctx, order, &diversion); err != nil {

@@ -52,8 +52,8 @@ func (d *Decision) Redirect(contacts []Contact, cause string) (relay bool) {
 	slices.SortStableFunc(contacts, func(a, b Contact) int { return cmp.Compare(b.Q, a.Q) })
 	var legs []*leg
 	for _, contact := range contacts {
-		dialled := from.Plan.Read(contact.URI)
-		if dialled.Number == "" || len(legs) == maxContacts {
+		dialled := from.Plan.ReadTarget(from.withoutPrefix(contact.URI))
+		if dialled.Number == "" || len(legs) == maxContacts || from.Suspended && !dialled.Emergency {
 			continue
 		}
 		legs = append(legs, d.redirected(parent, dialled, contact.URI, cause))

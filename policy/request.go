@@ -27,7 +27,7 @@ func (s service) query() bool { return s != carrying }
 // verifies reports whether the sender asks for a verdict only, whatever its kind.
 func (s service) verifies() bool { return s == verifyingQuery || s == inquiry }
 
-// request is a call as it came. It does not change once the call is being classified.
+// request is a call as it came. Once the call is being classified, only a default caller changes it.
 type request struct {
 	engine  *Engine
 	from    *Trunk
@@ -40,14 +40,23 @@ type request struct {
 	emergency bool
 	private   bool
 
+	stripped, toStripped bool   // the trunk's prefix was cut from the Request-URI, and from To
+	standIn              string // the URI that stands in for P-Asserted-Identity, if one does
+	signalledAsserted    int    // how many values, none of them a number, it stands in for
+
 	received []*sti.Token
 	restored []*sti.Token // from sealed tokens, which the sender may not see
 	proofs   []*sti.Token // under delegate certificates
 }
 
 func (e *Engine) read(from *Trunk, call *Call, service service) request {
-	r := request{engine: e, from: from, call: call, at: e.now(), service: service, parties: readParties(from.Plan, call)}
+	r := request{engine: e, from: from, call: call, at: e.now(), service: service}
+	r.stripPrefix()
+	r.parties = readParties(from.Plan, r.call)
 	r.target, r.emergency = r.dialled, from.callsForHelp(r.dialled, r.to)
+	if from.Kind == Customer {
+		r.findCaller()
+	}
 	r.private = call.Private || uritext.Anonymous(call.From)
 	for _, header := range call.Identity {
 		for _, value := range sti.Split(header) {

@@ -50,7 +50,7 @@ const (
 type Trunk struct {
 	Name      string
 	Kind      Kind
-	Reachable bool        // it has a next hop
+	Reachable bool        // it has a next hop, or tells the gateway where it is
 	Signer    *sti.Signer // nil: no token is made for it
 	Plan      *sti.Plan
 	Format    Format
@@ -72,6 +72,13 @@ type Trunk struct {
 	Show          Display
 	VerstatInFrom bool
 	Mark          string // put before the display name of a verified caller
+
+	StripPrefixes []string   // cut from the called numbers that it sends
+	AddPrefix     string     // put before the number in the Request-URI that it gets
+	Username      string     // of its digest credential, which in From is no number
+	DefaultCaller sti.Number // for a customer's call that shows none
+	MaxAttest     sti.Attest // the highest that its calls get; empty for A
+	Suspended     bool       // it may place only emergency calls
 
 	origID    string
 	callerIDs *numberTable

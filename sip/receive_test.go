@@ -170,3 +170,16 @@ func TestQueryTypeIsFoundAnywhereInFrom(t *testing.T) {
 		same(t, must(ReadInvite([]byte(p.request("INVITE", afar, "From: "+from)))).Query, want)
 	}
 }
+
+func TestAStrayQuoteInANameCostsNoCall(t *testing.T) {
+	r := newRig(t).start()
+	for name, want := range map[string]string{`"Bob "B" Jones"`: `"Bob \"B\" Jones"`, `Room 6"`: `"Room 6"`, `"Lobby`: `"Lobby"`} {
+		sent := r.pbx.invite("911", "From: "+name+" <sip:office@phone.test>;tag=1", "Remote-Party-ID: "+name+" <tel:"+ours+">")
+		got := r.carrier.expect("INVITE")
+		holds(t, got.get("P-Asserted-Identity"), want+" <sip:"+ours+"@")
+		b := r.carrier.called(got, r.carrier.answer(got, 200))
+		a := r.pbx.calling(sent, r.pbx.expect("200"))
+		a.send(a.next("BYE"))
+		same(t, b.expect("BYE").get("From"), b.remote)
+	}
+}

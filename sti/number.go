@@ -13,9 +13,9 @@ type Number string
 
 const sosURN = "urn:service:sos"
 
-// Global reports whether n is E.164, and so may be written after a "+".
+// Global reports whether n is E.164, with or without a portability prefix, and so may be written after a "+".
 func (n Number) Global() bool {
-	return dialplan.Shaped(string(n)) && allDigits(string(n)) && !n.Callback()
+	return dialplan.ShapedTarget(string(n)) && allDigits(string(n)) && !n.Callback()
 }
 
 // Callback reports whether n is a non-dialable callback number: 911 or 1911,

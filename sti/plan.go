@@ -50,6 +50,15 @@ func (p *Plan) Read(text string) Party {
 	return Party{Number: Number(number)}
 }
 
+// ReadTarget is Read for a called number, which with a portability prefix may have 20 digits.
+func (p *Plan) ReadTarget(text string) Party {
+	if party := p.Read(text); party.Number != "" {
+		return party
+	}
+	user, _, _ := strings.Cut(userPart(strings.TrimSpace(text)), ";")
+	return Party{Number: Number(p.country.Ported(readDigits(unescape(user))))}
+}
+
 // National returns n as it is dialled in the plan's country: in national form
 // at home, and after the international prefix abroad.
 func (p *Plan) National(n Number) string {

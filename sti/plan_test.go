@@ -209,3 +209,21 @@ func BenchmarkRead(b *testing.B) {
 		us.Read("sip:+12025550100@example.com;user=phone")
 	}
 }
+
+func TestOnlyATargetHasAPortabilityPrefix(t *testing.T) {
+	plan, err := sti.NewPlan("FR")
+	if err != nil {
+		t.Fatal(err)
+	}
+	for text, want := range map[string]sti.Number{
+		"sip:+3310200199001001@h": "3310200199001001", "010200199001001": "3310200199001001", "003310200199001001": "3310200199001001",
+		"3310200199001001": "3310200199001001", "+331020019900100112345": "", "+1202555010012345": "",
+	} {
+		if got := plan.ReadTarget(text).Number; got != want || plan.Read(text).Number != "" {
+			t.Errorf("%s is the target %q, want %q, and the caller %q", text, got, want, plan.Read(text).Number)
+		}
+		if want != "" && plan.ReadTarget(plan.National(want)).Number != want {
+			t.Errorf("%s is written as %s", want, plan.National(want))
+		}
+	}
+}

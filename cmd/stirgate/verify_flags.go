@@ -93,6 +93,9 @@ func readTimeFlag(text string) (time.Time, error) {
 
 func readNumberFlag(plan *sti.Plan, name, text string) (sti.Party, error) {
 	party := plan.Read(text)
+	if name == "dest" || name == "div" || name == "to" { // a called number may have a portability prefix
+		party = plan.ReadTarget(text)
+	}
 	if strings.Contains(text, "..") { // or the dots would pass for separators
 		return sti.Party{}, misuse("--%s %q is a range, and one number is needed here", name, text)
 	}

@@ -40,8 +40,8 @@ func (e *Explainer) Explain(ctx context.Context, input string, found capture.Cal
 	}
 	tokens, notes := parse(invite.Identity, found.Invite == nil)
 	notes = slices.Concat([]string{}, found.Notes, notes)
-	call := sti.Call{Tokens: tokens, Callers: e.callers(&invite), To: e.Plan.Read(invite.To), Forwarded: e.Forwarded}
-	targets := []sti.Party{e.Plan.Read(invite.Target)}
+	call := sti.Call{Tokens: tokens, Callers: e.callers(&invite), To: e.Plan.ReadTarget(invite.To), Forwarded: e.Forwarded}
+	targets := []sti.Party{e.Plan.ReadTarget(invite.Target)}
 
 	if e.Caller.Number != "" {
 		call.Callers = []sti.Party{e.Caller}

@@ -76,5 +76,5 @@ func ReadNumber(plan *sti.Plan, typed string) string {
 			typed = "+" + digits
 		}
 	}
-	return string(plan.Read(typed).Number)
+	return string(plan.ReadTarget(typed).Number)
 }

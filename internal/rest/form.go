@@ -106,7 +106,7 @@ func (f *form) parties(name string, most int) []string {
 			f.invalid(name, `it must be an object such as {"tn":"12025550100"}`)
 		}
 		for _, tn := range f.texts(name, object["tn"]) {
-			if strings.Trim(tn, "0123456789+-.() ") != "" || f.plan.Read(tn).Number == "" {
+			if strings.Trim(tn, "0123456789+-.() ") != "" || f.number(name, tn) == "" {
 				f.invalid(name, "%.40q is not a telephone number", tn)
 			}
 			parties = append(parties, tn)
@@ -130,12 +130,20 @@ func (f *form) parties(name string, most int) []string {
 	return parties
 }
 
+// number reads one value of a member. Only a called number may have a portability prefix.
+func (f *form) number(name, party string) sti.Number {
+	if name == "orig" || name == "from" {
+		return f.plan.Read(party).Number
+	}
+	return f.plan.ReadTarget(party).Number
+}
+
 // numbers reads parties that go into a token, in canonical form.
 func (f *form) numbers(name string, most int) []sti.Number {
 	parties := f.parties(name, most)
 	numbers := make([]sti.Number, len(parties))
 	for i, party := range parties {
-		if numbers[i] = f.plan.Read(party).Number; numbers[i] == "" {
+		if numbers[i] = f.number(name, party); numbers[i] == "" {
 			f.invalid(name, "%.40q holds no telephone number", party)
 		}
 	}

@@ -61,3 +61,10 @@ func OnlyDigits(uri string) bool {
 func Quotable(uri string) bool {
 	return uri != "" && !strings.ContainsFunc(uri, func(r rune) bool { return r <= ' ' || r > '~' || strings.ContainsRune(`<>"`, r) })
 }
+
+// WithUser returns a URI, or a bare number, with other text in place of its user.
+func WithUser(uri, text string) string {
+	user, _ := UserAndHost(uri)
+	start := strings.IndexByte(uri, ':') + 1
+	return uri[:start] + text + uri[start+len(user):]
+}

@@ -1,6 +1,7 @@
 package filter
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 	"sync/atomic"
@@ -115,6 +116,9 @@ func (in *Invite) assertedFor(e Edit) []message.Address {
 	made := message.Address{URI: message.WithNumber("", e.Caller, e.Host)}
 	if e.CallerShown {
 		made.Name = in.from.Name
+	}
+	if at := slices.IndexFunc(in.standIns, func(address message.Address) bool { return address.URI == e.StandIn }); at >= 0 {
+		made.Name = cmp.Or(in.standIns[at].Name, made.Name)
 	}
 	return append(kept, made)
 }

@@ -18,6 +18,7 @@ type Invite struct {
 	sender   *policy.Trunk
 	from, to message.Address
 	asserted []message.Address // one for each of Call.Asserted
+	standIns []message.Address // those of Call.Preferred and Call.RemoteParty
 	garbled  bool              // some P-Asserted-Identity value could not be read, and must not go on
 }
 
@@ -53,9 +54,24 @@ func ReadInvite(m *message.Message, sender *policy.Trunk) *Invite {
 			in.garbled = true
 		}
 	}
+	in.readStandIns()
 	call.Diversion, call.History = ReadDiversions(m)
 	call.Priority = m.Values(message.ResourcePriority)
 	return in
+}
+
+func (in *Invite) readStandIns() {
+	for _, value := range in.Message.Values(message.PreferredIdentity) {
+		if address, ok := message.ParseIdentity(value); ok {
+			in.standIns, in.Call.Preferred = append(in.standIns, address), append(in.Call.Preferred, address.URI)
+		}
+	}
+	for _, value := range in.Message.Values(message.RemotePartyID) {
+		address, ok := message.ParseAddress(value)
+		if party := address.Params.Value("party"); ok && (party == "" || strings.EqualFold(party, "calling")) {
+			in.standIns, in.Call.RemoteParty = append(in.standIns, address), append(in.Call.RemoteParty, address.URI)
+		}
+	}
 }
 
 // queryType finds qtype wherever in From an SBC puts it.

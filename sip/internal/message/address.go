@@ -53,6 +53,20 @@ func validName(name string) bool {
 	return notInName.index(name) < 0
 }
 
+// withSoundName mends a display name with a stray quote, which would else cost a
+// call, or its callback number. Only a value with just one URI is mended.
+func withSoundName(value string) string {
+	open := strings.IndexByte(value, '<')
+	if open < 0 || validName(trim(value[:open])) || strings.Count(value, "<") > 1 || strings.Count(value, ">") != 1 {
+		return value
+	}
+	name := trim(value[:open])
+	if _, ok := ParseAddress(value[open:]); !ok || !strings.Contains(name, `"`) || IndexFold(name, "sip:") >= 0 || IndexFold(name, "tel:") >= 0 {
+		return value
+	}
+	return Quote(strings.TrimSuffix(strings.TrimPrefix(name, `"`), `"`)) + " " + value[open:]
+}
+
 func validParams(params Params) bool {
 	if params == "" {
 		return true

@@ -120,6 +120,9 @@ func (m *Message) readStartLine(line string) *Fault {
 // value than the one that was verified.
 var single = Kinds(From, To, CallID, CSeq, ContentLength, MaxForwards)
 
+// named is the headers that name a party, whose display name a user has typed.
+var named = Kinds(From, To, Contact, AssertedIdentity, PreferredIdentity, RemotePartyID)
+
 // take copies sipgo's headers, and cuts the body.
 func (m *Message) take(headers []sip.Header, rest []byte) (fault *Fault) {
 	if len(headers) > maxHeaders {
@@ -140,6 +143,9 @@ func (m *Message) take(headers []sip.Header, rest []byte) (fault *Fault) {
 		if hasControl(value, escapes) {
 			fault = firstFault(fault, bad("Control Character In Header"))
 			value = strings.Map(withoutControl, value) // it may be echoed in the answer
+		}
+		if named.Has(kind) && strings.IndexByte(value, '"') >= 0 {
+			value = withSoundName(value)
 		}
 		if single.Has(kind) && seen.Has(kind) {
 			fault = firstFault(fault, bad("Duplicate "+kind.String()))

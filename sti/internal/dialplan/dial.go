@@ -62,6 +62,30 @@ func (c *Country) Dialled(digits, context string) (number string, national bool)
 	return c.unmarked(digits)
 }
 
+// Ported reads digits that are too long for E.164, as a called number with a
+// portability prefix is. It returns "" for any others.
+func (c *Country) Ported(digits string, plus bool) string {
+	long := func(number string) bool { return len(number) > MaxDigits && ShapedTarget(number) && number[:1] != nanp }
+	if plus {
+		if long(digits) {
+			return digits
+		}
+		return ""
+	}
+	for _, exit := range c.exits {
+		if rest, ok := strings.CutPrefix(digits, exit); ok && long(rest) {
+			return rest
+		}
+	}
+	if rest, ok := strings.CutPrefix(digits, c.trunkPrefix); ok && c.trunkPrefix != "" && long(c.code+rest) {
+		return c.code + rest
+	}
+	if strings.HasPrefix(digits, c.code) && long(digits) {
+		return digits
+	}
+	return ""
+}
+
 func inContext(digits, context string) string {
 	z, area, _ := splitCode(context)
 	if rest, ok := strings.CutPrefix(digits, z.trunkPrefix); ok && area == "" && fits(context+rest) {

@@ -11,6 +11,9 @@ import (
 const (
 	MinDigits = 7
 	MaxDigits = 15
+
+	// MaxTargetDigits leaves room in a called number for a portability prefix, as France has.
+	MaxTargetDigits = 20
 )
 
 // lengths is a set of digit counts.
@@ -62,8 +65,11 @@ func splitCode(digits string) (z zone, rest string, ok bool) {
 }
 
 // Shaped reports whether digits could be written after a "+".
-func Shaped(digits string) bool {
-	return len(digits) >= MinDigits && len(digits) <= MaxDigits && digits[0] != '0'
+func Shaped(digits string) bool { return len(digits) <= MaxDigits && ShapedTarget(digits) }
+
+// ShapedTarget is Shaped for a called number.
+func ShapedTarget(digits string) bool {
+	return len(digits) >= MinDigits && len(digits) <= MaxTargetDigits && digits[0] != '0'
 }
 
 // fits reports whether digits are a country code and a number of a length
