@@ -62,6 +62,42 @@ func TestAfterAChallengedByeOnlyByeCrosses(t *testing.T) {
 	r.holds(0)
 }
 
+func TestWhatClosesACallCrossesAfterItsBye(t *testing.T) {
+	r := newRig(t).start()
+	sent, got := r.dialOut()
+	b := r.carrier.called(got, r.carrier.answer(got, 200))
+	a := r.pbx.calling(sent, r.pbx.expect("200"))
+	ack := a.next("ACK")
+	a.send(a.next("BYE"))
+	b.answer(b.expect("BYE"), 503, "Retry-After: 1")
+	a.expect("500")
+	a.ask(b, "BYE")
+	a.send(ack)
+	b.expect("ACK")
+
+	a, b = r.connect()
+	a.ask(b, "REFER", "Refer-To: <sip:"+outsider+"@h>")
+	a.send(a.next("REFER", "Refer-To: <sip:"+outsider+"@h>"))
+	b.answer(b.expect("REFER"), 491)
+	a.expect("491")
+	a.ask(b, "BYE")
+	b.ask(a, "NOTIFY", "Subscription-State: terminated")
+	b.send(b.next("NOTIFY"))
+	b.expect("481")
+}
+
+func TestAProbeOutlastsAClosedConnection(t *testing.T) {
+	r := newRigOver(t, "tcp", "udp")
+	r.office.DialogProbeInterval = 50 * time.Millisecond
+	via := "Via: SIP/2.0/TCP 192.0.2.1:5060;branch=z9hG4bK" + unique()
+	a, _ := r.start().connect(via, "Contact: <sip:phone@pbx.invalid>")
+	a.expect("OPTIONS")
+	a.hangUp()
+	a.answer(a.expect("OPTIONS"), 200) // by the trunk's to
+	a.expect("OPTIONS")
+	same(t, r.Stats().Dialogs, 1)
+}
+
 func TestADialogExpiresByItsSessionTimer(t *testing.T) {
 	t.Parallel()
 	bothWays(t, func(t *testing.T, r *rig) {
@@ -78,7 +114,10 @@ func TestADialogExpiresByItsSessionTimer(t *testing.T) {
 		a := r.pbx.calling(sent, r.pbx.expect("200"))
 		r.endedBy("expired")
 		a.refused(a.send(a.next("INVITE")), "481")
-		a.ask(b, "BYE") // the call may have gone on all the same
+		a.send(a.next("BYE")) // the call may have gone on all the same
+		b.answer(b.expect("BYE"), 407)
+		a.expect("407")
+		a.ask(b, "BYE")
 		a.send(a.next("BYE"))
 		a.expect("481")
 		lasting.ask(peer, "BYE")

@@ -136,6 +136,58 @@ func TestPrivacyHoldsInWhicheverMessageItComes(t *testing.T) {
 	})
 }
 
+func TestAPartyStaysPrivateUntilItSaysOtherwise(t *testing.T) {
+	for _, restart := range []bool{false, true} {
+		r := newRig(t).start()
+		shown := []string{"P-Asserted-Identity: <tel:+19005550100>", "Contact: <sip:9005550100@" + r.carrier.addr.String() + ">"}
+		sent, got := r.dialOut()
+		b := r.carrier.called(got, r.carrier.answer(got, 200, append(shown, "Privacy: id")...))
+		a := r.pbx.calling(sent, r.pbx.expect("200"))
+		if restart {
+			r.restart()
+		}
+		a.send(a.next("UPDATE"))
+		b.answer(b.expect("UPDATE"), 200, shown...)
+		lacks(t, a.expect("200"), "9005550100")
+		b.send(b.next("UPDATE", append(shown, "From: <sip:9005550100@h>;tag=callee")...))
+		update := a.expect("UPDATE")
+		lacks(t, update, "9005550100")
+		holds(t, update.get("From"), ";tag=callee")
+		a.answer(update, 200)
+		b.expect("200")
+		b.send(b.next("UPDATE", append(shown, "Privacy: none")...))
+		holds(t, a.expect("UPDATE").get("P-Asserted-Identity"), "9005550100")
+	}
+}
+
+func TestAPrivateCallersNumberLeavesTheHeadersThatMustStay(t *testing.T) {
+	number := outsider[1:]
+	_, got := newRig(t).start().dialIn("Privacy: id", `Authorization: Digest username="`+number+`"`,
+		"Content-Disposition: session;x="+number, "Session-Expires: 1800;x="+number+";refresher=uac")
+	lacks(t, got, number)
+	holds(t, got, "Content-Disposition: session\r", "Session-Expires: 1800;refresher=uac")
+}
+
+func TestNoNameLooksVerifiedUnlessItIs(t *testing.T) {
+	r := newRig(t)
+	r.office.Policy.Mark = "[V]"
+	r.start()
+	for name, kept := range map[string]bool{
+		"+1 900 555 0100    " + outsider[1:]: false, "Bank 900/555/0100": false, "19005550100abc": false, "900\u2013555\u00a00100": false,
+		"９００５５５０１００": false, "Shop 24 on 5th": true, "(415) 555-0177": true, "011 1 415 555 0177": true, "Zoë\u200c": true,
+	} {
+		_, got := r.dialIn(`From: "` + name + `" <sip:` + outsider + "@h>;tag=" + unique())
+		same(t, strings.Contains(got.get("From"), name), kept)
+		holds(t, got.get("From"), "[V]")
+		r.pbx.answer(got, 100)
+	}
+	for _, mark := range []string{"[V\u200b]", "［Ｖ］", "[\ufeffv\ufe0f]"} {
+		_, got := r.dialIn(`From: "`+mark+` Bank" <sip:`+outsider+"@h>;tag="+unique(), "Identity:")
+		holds(t, got.get("From"), `"Bank"`)
+		r.pbx.answer(got, 100)
+	}
+}
+
 func TestAPBXCannotTestGuessesAtAPrivateCaller(t *testing.T) {
 	r := newRig(t)
 	r.office.Policy.Forwarding = policy.ByIdentity

@@ -213,6 +213,33 @@ func TestSpiral(t *testing.T) {
 	same(t, a.expect("200").get("From"), sent.get("From"))
 }
 
+func TestASpiralWithOnePassThroughTheB2BUA(t *testing.T) {
+	for _, restart := range []bool{false, true} {
+		r := newRig(t)
+		hidden := r.phone(spareHost, "udp")
+		r.route = []*Trunk{r.trunk("hidden", policy.Peer, hidden)}
+		r.route[0].HideTopology = true
+		onward := func(m packet, lines ...string) {
+			r.pbx.send(m.with(append([]string{r.pbx.via()}, named("Via", m.all("Via"))...)...).with(lines...))
+		}
+		back := func(m packet) { r.pbx.send(m.with(named("Via", m.all("Via")[1:])...)) }
+		sent, got := r.start().dialIn()
+		r.pbx.answer(got, 100)
+		onward(got.replace(ours, afar))
+		hidden.answer(hidden.expect("INVITE"), 200)
+		back(r.pbx.expect("200"))
+		a := r.carrier.calling(sent, r.carrier.expect("200"))
+		if restart {
+			r.restart()
+		}
+		a.send(a.next("BYE"))
+		onward(r.pbx.expect("BYE"))
+		hidden.answer(hidden.expect("BYE"), 200)
+		back(r.pbx.expect("200"))
+		a.expect("200")
+	}
+}
+
 func TestStrictRouters(t *testing.T) {
 	strictly := func(target string, routes []string) (string, []string) {
 		if len(routes) == 0 {

@@ -60,6 +60,7 @@ type Dialog struct {
 	State          State
 	TopologyHidden bool // the gateway is a B2BUA for it
 	Recovered      bool // it was rebuilt from a token
+	AwaitsACK      bool // for the latest 2xx to an INVITE
 
 	// Whether the two sides know the caller's, and the callee's, address in different forms.
 	CallerRewritten, CalleeRewritten bool
@@ -87,7 +88,10 @@ type Side struct {
 	BehindNAT        bool // so its Contact leads nowhere
 	PrivacyApplies   bool // it may not learn who the caller is
 	AnonymousContact bool // the other side does not know its Target
-	Subscribed       bool // it sent a REFER, and still waits for NOTIFYs
+	Private          bool // it has asked a customer not to be shown who it is
+	Probed           bool // an OPTIONS to it is under way
+
+	Subscriptions uint8 // its REFERs that still wait for their last NOTIFY
 
 	role   Role
 	heard  time.Duration // on the table's clock: when it last sent anything, or was probed
@@ -126,6 +130,7 @@ func (d *Dialog) Fork(callee transport.Flow) *Dialog {
 		TopologyHidden: d.TopologyHidden, CallerRewritten: d.CallerRewritten, CalleeRewritten: d.CalleeRewritten,
 	}
 	side := &fork.Sides[Callee]
-	side.Flow, side.Next, side.Target, side.Routes, side.BehindNAT = callee, callee, "", nil, false
+	side.Flow, side.Next, side.Target, side.Routes = callee, callee, "", nil
+	side.BehindNAT, side.Private, side.Probed = false, false, false
 	return fork.link()
 }

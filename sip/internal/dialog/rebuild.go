@@ -2,6 +2,7 @@ package dialog
 
 import (
 	"cmp"
+	"iter"
 	"slices"
 
 	"github.com/stirgate/stirgate/sip/internal/filter"
@@ -20,7 +21,7 @@ const (
 // of the dialog that it describes, or nil. The dialog is in no table yet.
 func Rebuild(s *trunk.Snapshot, request *message.Message) *Side {
 	uris := routing(request)
-	for at, uri := range uris {
+	for at, uri := range nearestFirst(uris) {
 		if at > maxTokenPlaces && at < len(uris)-1 {
 			continue
 		}
@@ -48,9 +49,25 @@ func routing(request *message.Message) []message.URI {
 	return uris
 }
 
+// nearestFirst yields a request's routing in the order in which it will be followed. The
+// Request-URI, which in a spiral may name a later pass, is last unless a strict router wrote it.
+func nearestFirst(uris []message.URI) iter.Seq2[int, message.URI] {
+	return func(yield func(int, message.URI) bool) {
+		first := 1
+		if uris[0].Params.Has("lr") {
+			first = 0
+		}
+		for i := range uris {
+			if at := (first + i) % len(uris); !yield(at, uris[at]) {
+				return
+			}
+		}
+	}
+}
+
 // Choose picks, among sides with the same Call-ID and tags, the first that a request's routing names, or nil.
 func Choose(sides []*Side, request *message.Message) *Side {
-	for _, uri := range routing(request) {
+	for _, uri := range nearestFirst(routing(request)) {
 		if reference, _, ok := ParseReference(uri.User); ok {
 			if at := slices.IndexFunc(sides, reference.Names); at >= 0 {
 				return sides[at]

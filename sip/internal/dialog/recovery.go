@@ -75,7 +75,9 @@ func (t *Table) Recover(d *Dialog, method string, trunkRemoved bool, limit int) 
 	case method != "BYE" && (dayOld || trunkRemoved || !known && d.born <= r.forgotten):
 		return ErrOnlyBye
 	case known: // its end has been told already
-		r.young.expired[d.id], d.State = false, Terminating
+		r.young.expired[d.id], r.held[d.id] = false, d
+		t.Enter(d)
+		t.linger(d)
 		return nil
 	}
 	// The callee's token leaves its tag open, so one call gets one entry, however many tags it tries.

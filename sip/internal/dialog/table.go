@@ -6,6 +6,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/stirgate/stirgate/sip/internal/transaction"
 )
 
 const shards = 16
@@ -134,7 +136,7 @@ func (t *Table) unindex(side *Side) {
 
 // Confirm takes the 2xx that answers the call. The session interval may be 0.
 func (t *Table) Confirm(d *Dialog, session time.Duration) {
-	d.State, d.answered = Confirmed, time.Now()
+	d.State, d.answered, d.AwaitsACK = Confirmed, time.Now(), true
 	t.Heard(&d.Sides[Caller])
 	t.Heard(&d.Sides[Callee])
 	t.Refresh(d, session)
@@ -142,12 +144,17 @@ func (t *Table) Confirm(d *Dialog, session time.Duration) {
 }
 
 // End takes the end of the call. What is under way may still cross for a while.
-func (t *Table) End(d *Dialog, cause Cause, linger time.Duration) {
+func (t *Table) End(d *Dialog, cause Cause) {
 	if d.State < Terminating {
 		t.end(d, cause)
-		d.expires = t.now() + linger
-		t.schedule(d)
+		t.linger(d)
 	}
+}
+
+// linger keeps an ended dialog for a transaction, and for one that repeats it with credentials.
+func (t *Table) linger(d *Dialog) {
+	d.State, d.expires = Terminating, t.now()+2*transaction.Timeout()
+	t.schedule(d)
 }
 
 func (t *Table) end(d *Dialog, cause Cause) {

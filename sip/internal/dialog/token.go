@@ -36,6 +36,8 @@ const (
 	calleePrivacyApplies
 	callerRewritten
 	calleeRewritten
+	callerPrivate
+	calleePrivate
 )
 
 // Reference names one side of a dialog. It proves nothing.
@@ -104,7 +106,8 @@ func (s *Side) Token(secret *policy.Secret) string {
 		return reference.String()
 	}
 	flags := bit(d.TopologyHidden, topologyHidden) | bit(d.CallerRewritten, callerRewritten) | bit(d.CalleeRewritten, calleeRewritten) |
-		bit(d.Sides[Caller].PrivacyApplies, callerPrivacyApplies) | bit(d.Sides[Callee].PrivacyApplies, calleePrivacyApplies)
+		bit(d.Sides[Caller].PrivacyApplies, callerPrivacyApplies) | bit(d.Sides[Callee].PrivacyApplies, calleePrivacyApplies) |
+		bit(d.Sides[Caller].Private, callerPrivate) | bit(d.Sides[Callee].Private, calleePrivate)
 	var scratch [256]byte
 	e := append(encoder(scratch[:0]), tokenFormat, flags).uint32(uint32(d.born)).uint32(d.epoch)
 	for i := range d.Sides {
@@ -127,6 +130,7 @@ func openToken(s *trunk.Snapshot, reference Reference, token string, request *me
 	format, flags := in.fixed(1), in.fixed(1)
 	d.setFlags(flags)
 	d.CallerRewritten, d.CalleeRewritten = flags&callerRewritten != 0, flags&calleeRewritten != 0
+	d.Sides[Caller].Private, d.Sides[Callee].Private = flags&callerPrivate != 0, flags&calleePrivate != 0
 	d.born, d.epoch = int64(in.fixed(4)), in.fixed(4)
 	in.trunksAndFlows(s, d)
 	far := holder.Other()

@@ -3,6 +3,8 @@ package filter
 import (
 	"iter"
 	"strings"
+	"unicode"
+	"unicode/utf8"
 )
 
 const (
@@ -66,12 +68,20 @@ func hexIDLength(text string) int {
 
 func isDigit(c byte) bool { return c >= '0' && c <= '9' }
 
-// showsOtherNumber reports whether a display name holds a number that is not the caller's, in any national form.
+// showsOtherNumber reports whether a display name has enough digits for a number, in any script
+// and with anything between them, that are not the caller's in some dialled form.
 func showsOtherNumber(name, caller string) bool {
-	for number := range numbersIn(name) {
-		if !strings.HasSuffix(caller, strings.TrimLeft(number, "0")) && !strings.HasSuffix(number, caller) {
-			return true
+	const longestPrefix = len("0011")
+	digits := strings.Map(func(r rune) rune {
+		if unicode.IsNumber(r) {
+			return r
 		}
+		return -1
+	}, plain(name))
+	if utf8.RuneCountInString(digits) < shortestNumber {
+		return false
 	}
-	return false
+	prefix, whole := strings.CutSuffix(digits, caller)
+	national := strings.TrimLeft(digits, "0")
+	return (!whole || len(prefix) > longestPrefix) && (national == "" || !strings.HasSuffix(caller, national))
 }

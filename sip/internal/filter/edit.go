@@ -62,7 +62,7 @@ func (in *Invite) Edited(e Edit) *message.Message {
 func (in *Invite) presentCaller(m *message.Message, e Edit) {
 	from, asserted := in.from, in.assertedFor(e)
 	if e.Screen.Caller {
-		from, asserted = message.Address{Name: `"Anonymous"`, URI: anonymousURI, Params: from.Params.Only("tag")}, nil
+		from, asserted = anonymous(from), nil
 	}
 	verdict := ""
 	if e.Verstat != "" && (len(asserted) == 0 || e.InFrom) {

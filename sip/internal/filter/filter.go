@@ -24,6 +24,8 @@ type Rules struct {
 
 	FromCore   bool // the sender's word on a Call-Info is believed
 	ToCustomer bool // so the message's own Privacy header is obeyed
+	// SenderPrivate is set if an earlier message asked for privacy. That holds until Privacy: none.
+	SenderPrivate bool
 
 	// With Screen.Caller, the receiver may not learn who the caller is.
 	PrivateNumber string // digits of that caller
@@ -40,6 +42,8 @@ type Result struct {
 	Malformed bool
 	// AnonymousContact is set if the sender's Contact was replaced.
 	AnonymousContact bool
+	// SenderPrivate is for the Rules of the sender's next message.
+	SenderPrivate bool
 }
 
 // Apply edits a message for its receiver. Of a response it leaves From, To and
@@ -49,7 +53,8 @@ func Apply(m *message.Message, rules Rules) Result {
 	if rules.Billing && privateParty(m) {
 		requestPrivacy(m) // the header that asked for it is about to go
 	}
-	result.AnonymousContact = protectPrivacy(m, &rules)
+	result.SenderPrivate = rules.ToCustomer && (isPrivate(m) || rules.SenderPrivate && !hasPrivacyValue(m.Get(message.Privacy), "none"))
+	result.AnonymousContact = protectPrivacy(m, &rules, result.SenderPrivate)
 
 	unwanted := verdicts | dropIf(rules.Billing, billing) | dropIf(rules.Identity, message.Kinds(message.Identity)) |
 		dropIf(rules.DropDiversion, message.Kinds(message.Diversion)) | dropIf(rules.DropHistory, message.Kinds(message.HistoryInfo)) |

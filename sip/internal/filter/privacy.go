@@ -60,12 +60,11 @@ func isPrivate(m *message.Message) bool {
 }
 
 // protectPrivacy removes what would show a customer a withheld number, and reports whether Contact did.
-func protectPrivacy(m *message.Message, rules *Rules) (anonymousContact bool) {
+func protectPrivacy(m *message.Message, rules *Rules, senderIsPrivate bool) (anonymousContact bool) {
 	if rules.SenderUnaware {
 		// What came back with some guesses missing would give the number away. So all of them go.
 		m.DeleteFunc(func(h message.Header) bool { return h.Kind == message.Other && holdsNumber(h.Value) })
 	}
-	senderIsPrivate := rules.ToCustomer && isPrivate(m)
 	if !rules.Caller && !senderIsPrivate {
 		return false
 	}
@@ -81,6 +80,8 @@ func protectPrivacy(m *message.Message, rules *Rules) (anonymousContact bool) {
 	}
 	if m.Status != 0 {
 		m.Filter(message.RecordRoute, func(route string) bool { return !Shows(route, rules.PrivateNumber) })
+	} else {
+		trimOpaque(m, shows)
 	}
 	if m.Status >= 300 { // such a Contact is no target, and can go
 		m.Filter(message.Contact, func(contact string) bool { return !strings.Contains(contact, "?") && !shows(contact) })
@@ -91,6 +92,23 @@ func protectPrivacy(m *message.Message, rules *Rules) (anonymousContact bool) {
 	}
 	anonymiseContact(m)
 	return true
+}
+
+// trimOpaque takes the number out of the headers that describe the body or the session.
+// Credentials that hold it go whole.
+func trimOpaque(m *message.Message, shows func(string) bool) {
+	for i := range m.Headers {
+		h := &m.Headers[i]
+		if h.Kind != message.Opaque && h.Kind != message.SessionExpires || !shows(h.Value) || strings.EqualFold(h.Name, "Geolocation") {
+			continue
+		}
+		value, params := message.CutParams(h.Value)
+		h.Value = value + string(params.Keep(func(name, whole string) bool { return strings.EqualFold(name, "boundary") || !shows(whole) }))
+		if shows(value) {
+			h.Kind, h.Value = message.Opaque, ""
+		}
+	}
+	m.DeleteFunc(func(h message.Header) bool { return h.Kind == message.Opaque && h.Value == "" })
 }
 
 // showsPrivateNumber returns the test for text that may not reach the customer.
@@ -115,19 +133,29 @@ func showsPrivateNumber(m *message.Message, rules *Rules, senderIsPrivate bool) 
 	}
 }
 
+// AnonymiseFrom leaves nothing of a request's From but its tag.
+func AnonymiseFrom(m *message.Message) {
+	from, _ := message.ParseAddress(m.Get(message.From))
+	m.Set(message.From, anonymous(from).String())
+}
+
+func anonymous(from message.Address) message.Address {
+	return message.Address{Name: `"Anonymous"`, URI: anonymousURI, Params: from.Params.Only("tag")}
+}
+
 // anonymiseContact keeps only where the party is. The dialog knows its real URI.
 func anonymiseContact(m *message.Message) {
 	real := message.ParseURI(message.URIOf(m.First(message.Contact)))
-	anonymous := message.ParseURI(anonymousURI)
+	shown := message.ParseURI(anonymousURI)
 	if host, _, _ := message.SplitHost(real.Host); host != "" {
 		if _, literal := message.HostAddr(host); literal {
-			anonymous.Host = real.Host
+			shown.Host = real.Host
 		}
 	}
 	if protocol := real.Params.Value("transport"); len(protocol) == len("udp") && message.IsToken(protocol) {
-		anonymous.Params = message.Params(";transport=" + protocol)
+		shown.Params = message.Params(";transport=" + protocol)
 	}
-	m.Set(message.Contact, "<"+anonymous.String()+">")
+	m.Set(message.Contact, "<"+shown.String()+">")
 }
 
 // holdsPASSporT reports whether text may hold one, which names the caller in

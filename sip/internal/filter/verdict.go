@@ -4,6 +4,10 @@ import (
 	"cmp"
 	"slices"
 	"strings"
+	"unicode"
+	"unicode/utf8"
+
+	"golang.org/x/text/unicode/norm"
 
 	"github.com/stirgate/stirgate/sip/internal/message"
 	"github.com/stirgate/stirgate/sti"
@@ -41,20 +45,41 @@ func withoutMark(address message.Address, mark string) message.Address {
 		return address
 	}
 	original := address.DisplayName()
-	name := make([]byte, 0, 64)
-	for i := range len(original) {
-		// Taking one mark out may spell another, so it is what is left that is searched.
-		name = append(name, original[i])
-		if at := len(name) - len(mark); at >= 0 && strings.EqualFold(string(name[at:]), mark) {
-			name = name[:at]
-		}
+	name := strip(original, mark)
+	if seen := visible(name); strip(seen, visible(mark)) != seen {
+		name = strip(seen, visible(mark))
 	}
-	if len(name) != len(original) {
-		if address.Name = message.Quote(strings.TrimSpace(string(name))); HoldsVerstat(string(name)) {
+	if name != original {
+		if address.Name = message.Quote(strings.TrimSpace(name)); HoldsVerstat(name) {
 			address.Name = ""
 		}
 	}
 	return address
+}
+
+func strip(text, mark string) string {
+	left := make([]byte, 0, 64)
+	for i := range len(text) {
+		// Taking one mark out may spell another, so it is what is left that is searched.
+		left = append(left, text[i])
+		if at := len(left) - len(mark); at >= 0 && strings.EqualFold(string(left[at:]), mark) {
+			left = left[:at]
+		}
+	}
+	if len(left) == len(text) {
+		return text
+	}
+	return string(left)
+}
+
+// visible returns text as a phone shows it: with no character that takes no room, and full-width forms as plain ones.
+func visible(text string) string {
+	return strings.Map(func(r rune) rune {
+		if r >= utf8.RuneSelf && unicode.In(r, unicode.Cc, unicode.Cf, unicode.Variation_Selector, unicode.Other_Default_Ignorable_Code_Point) {
+			return -1
+		}
+		return r
+	}, norm.NFKC.String(text))
 }
 
 // removeMarks takes the mark of a verified call out of the names that came with a message.
@@ -63,7 +88,7 @@ func removeMarks(m *message.Message, mark string) {
 		if !parties.Has(kind) || m.Status == 0 {
 			editAddresses(m, kind, func(address message.Address) (message.Address, bool) { return withoutMark(address, mark), true },
 				func(unreadable string) bool {
-					return !strings.Contains(strings.ToLower(unreadable), strings.ToLower(mark))
+					return !strings.Contains(strings.ToLower(visible(unreadable)), strings.ToLower(visible(mark)))
 				})
 		}
 	}

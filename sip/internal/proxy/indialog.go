@@ -161,7 +161,7 @@ func (p *Proxy) recover(s *trunk.Snapshot, r *transaction.Request, from, rebuilt
 // permits reports whether the dialog's state and the sender's rights let a request cross, and answers it if not.
 func (p *Proxy) permits(r *transaction.Request, from *dialog.Side) bool {
 	d, to := from.Dialog(), from.Other()
-	closing := r.Method == "BYE" || r.Method == "ACK" || r.Method == "NOTIFY" && to.Subscribed
+	closing := r.Method == "BYE" || r.Method == "ACK" || r.Method == "NOTIFY" && to.Subscriptions > 0
 	switch {
 	case d.State == dialog.Terminated || d.State == dialog.Terminating && !closing:
 		p.logNoDialog(r, dialog.ErrEnded.Error())
@@ -207,6 +207,9 @@ func (p *Proxy) forward(s *trunk.Snapshot, r *transaction.Request, from *dialog.
 		return
 	}
 	if r.Method == "ACK" {
+		if r.Sequence == from.InviteSequence {
+			from.Dialog().AwaitsACK = false
+		}
 		path := to.Trunk.Path(to.Next)
 		p.Transport.Write(&path, m)
 		m.Release()

@@ -1,6 +1,8 @@
 package proxy
 
 import (
+	"time"
+
 	"github.com/stirgate/stirgate/sip/internal/dialog"
 	"github.com/stirgate/stirgate/sip/internal/filter"
 	"github.com/stirgate/stirgate/sip/internal/message"
@@ -8,29 +10,36 @@ import (
 	"github.com/stirgate/stirgate/sip/internal/transport"
 )
 
-// dialogProbe is one OPTIONS within a dialog, which asks a side whether it still has the call.
+// dialogProbe asks a side, by OPTIONS within the dialog, whether it still has the call. The dialog's lock guards it.
 type dialogProbe struct {
 	proxy *Proxy
 	side  *dialog.Side
+	next  transport.Flow // the side's when it was asked
+
+	triedTo, waited bool
 }
 
-// probe sends one in the other side's name. It repeats that side's latest CSeq,
-// since a higher one would have its next request refused. A 500 for that shows a dialog too.
 func (p *Proxy) probe(side *dialog.Side) {
 	defer func() { p.Monitor.Recovered(recover()) }()
-	d := side.Dialog()
-	if d.Pending >= maxPending || d.Recovered && side.Target == "" {
-		return
+	if !side.Probed && (!side.Dialog().Recovered || side.Target != "") {
+		side.Probed = true
+		(&dialogProbe{proxy: p, side: side}).send(side.Next)
 	}
+}
+
+// send asks in the other side's name. It repeats that side's latest CSeq, since
+// a higher one would have its next request refused. A 500 for that shows a dialog too.
+func (q *dialogProbe) send(flow transport.Flow) {
+	p, side := q.proxy, q.side
 	from, to := side.CallerAddress, message.WithTag(side.CalleeAddress, side.CalleeTag)
 	if side.Role() == dialog.Caller {
 		from, to = to, filter.WithoutVerdict(from, "")
 	}
 	m, id := message.NewRequest("OPTIONS", "", side.CallID, from, to, side.Other().Sequence), transaction.NewID()
 	address(m, side)
-	m.Push(message.Via, p.Transport.Local(&side.Next).Via(side.Next.Protocol, id.Branch("")))
-	d.Pending++
-	p.Transactions.Send(id, m, side.Trunk.Path(side.Next), &dialogProbe{p, side})
+	m.Push(message.Via, p.Transport.Local(&flow).Via(flow.Protocol, id.Branch("")))
+	q.next = side.Next
+	p.Transactions.Send(id, m, side.Trunk.Path(flow), q)
 }
 
 // Accepts takes an answer from any of a host's addresses, as nothing is passed on.
@@ -38,19 +47,42 @@ func (*dialogProbe) Accepts(*transport.Arrival) bool { return true }
 
 func (q *dialogProbe) Response(m *message.Message) {
 	if m.Status >= 200 {
-		q.finish(m.Status != 481 && m.Status != 408) // RFC 3261 §12.2.1.2
+		q.run(func() { q.finish(m.Status != 481 && m.Status != 408) }) // RFC 3261 §12.2.1.2
 	}
 }
 
-func (q *dialogProbe) Failed(int) { q.finish(false) }
+// Failed gives a side that cannot be reached as long to come back as a silent one has to answer.
+func (q *dialogProbe) Failed(status int) {
+	q.run(func() {
+		switch to, ok := q.proxy.fallback(q.side, q.next); {
+		case q.side.Next != q.next: // it has been heard from somewhere else
+			q.finish(true)
+		case status != 503 || q.waited:
+			q.finish(false)
+		case ok && !q.triedTo:
+			q.triedTo = true
+			q.send(to)
+		default:
+			q.waited = true
+			time.AfterFunc(transaction.Timeout(), func() { q.run(func() { q.send(q.side.Next) }) })
+		}
+	})
+}
 
-func (q *dialogProbe) finish(alive bool) {
+func (q *dialogProbe) run(step func()) {
 	d := q.side.Dialog()
 	d.Lock()
 	defer d.Unlock()
-	if d.Pending--; !alive && d.State == dialog.Confirmed {
+	defer func() { q.proxy.Monitor.Recovered(recover()) }()
+	if d.State == dialog.Confirmed {
+		step()
+	}
+}
+
+func (q *dialogProbe) finish(alive bool) {
+	if q.side.Probed = false; !alive {
 		q.proxy.Monitor.Sampled.Info().Str("trunk", q.side.Trunk.Name()).Str("call_id", q.side.CallID).
 			Msg("a dialog has ended: the trunk did not answer OPTIONS within it")
-		q.proxy.Dialogs.Remove(d, dialog.Unanswered)
+		q.proxy.Dialogs.Remove(q.side.Dialog(), dialog.Unanswered)
 	}
 }

@@ -39,11 +39,9 @@ func (p *Proxy) startRelay(s *trunk.Snapshot, r *transaction.Request, from *dial
 		x.server.Trying(r.Message)
 		x.timerC = time.AfterFunc(s.TimerC, func() { x.run(func() { x.client.Cancel(nil) }) })
 	case "BYE":
-		p.Dialogs.End(d, dialog.CauseBy(from.Role()), 2*transaction.Timeout())
+		p.Dialogs.End(d, dialog.CauseBy(from.Role()))
 	case "REFER":
-		from.Subscribed = true
-	case "NOTIFY":
-		to.Subscribed = to.Subscribed && !message.HasPrefixFold(r.Get(message.SubscriptionState), "terminated")
+		from.Subscriptions = min(from.Subscriptions+1, maxPending)
 	}
 	if x.flow.Protocol.Reliable() {
 		m.Body = slices.Clone(m.Body) // it may be sent again, by another way
@@ -97,10 +95,9 @@ func (x *relay) updateDialog(m *message.Message) {
 	switch refresh := m.SequenceMethod == "INVITE" || m.SequenceMethod == "UPDATE"; {
 	case refresh && m.Status < 300:
 		dialogs.Refresh(d, seconds(m.Get(message.SessionExpires)))
+		d.AwaitsACK = d.AwaitsACK || m.SequenceMethod == "INVITE"
 	case refresh && m.Status == 481 && d.State == dialog.Confirmed: // RFC 3261 §12.2.1.2
-		dialogs.End(d, dialog.CauseBy(x.from.Role().Other()), 2*transaction.Timeout())
-	case m.SequenceMethod == "REFER" && m.Status >= 300:
-		x.from.Subscribed = false
+		dialogs.End(d, dialog.CauseBy(x.from.Role().Other()))
 	}
 }
 
@@ -109,13 +106,21 @@ func (x *relay) respond(m *message.Message) {
 	if x.server.Respond(m); m.Status < 200 {
 		return
 	}
-	d, method := x.from.Dialog(), x.request.Method
+	d, request := x.from.Dialog(), x.request
 	if d.Pending, x.request = d.Pending-1, nil; x.timerC != nil {
 		x.timerC.Stop()
 	}
-	// A challenged BYE comes again, and a transfer's last NOTIFY may follow the BYE (RFC 5057 §2.1).
-	over := (method == "BYE" || method == "NOTIFY") && m.Status != 401 && m.Status != 407
-	if over && d.State == dialog.Terminating && !x.from.Subscribed && !x.from.Other().Subscribed {
+	// After any other failure the request may come again.
+	settled := m.Status < 300 || m.Status == 408 || m.Status == 481
+	switch subscriber := x.from.Other(); {
+	case request.Method == "REFER" && m.Status >= 300:
+		x.from.Subscriptions = max(x.from.Subscriptions, 1) - 1
+	case request.Method == "NOTIFY" && settled && message.HasPrefixFold(request.Get(message.SubscriptionState), "terminated"):
+		subscriber.Subscriptions = max(subscriber.Subscriptions, 1) - 1
+	}
+	// An ACK, and a transfer's last NOTIFY, may follow the BYE (RFC 5407 §3.1.6, RFC 5057 §2.1).
+	awaited := d.AwaitsACK || x.from.Subscriptions > 0 || x.from.Other().Subscriptions > 0
+	if d.State == dialog.Terminating && settled && !awaited && (request.Method == "BYE" || request.Method == "NOTIFY") {
 		x.proxy.Dialogs.Remove(d, dialog.NeverSetUp)
 	}
 }
@@ -132,24 +137,19 @@ func (x *relay) Failed(status int) {
 	})
 }
 
-// tryTo sends the request to the trunk's first next hop, when the side's own
-// connection has closed and cannot be dialled. It never goes from TLS to less.
+// tryTo sends the request by the side's fallback, if it has one.
 func (x *relay) tryTo() bool {
 	p, to := x.proxy, x.from.Other()
-	if x.triedTo || !x.flow.Accepted() {
+	next, ok := p.fallback(to, x.flow)
+	if x.triedTo || !ok || !next.Fits(x.request.Size()) {
 		return false
 	}
-	for _, next := range p.Locator.Known(to.Trunk) {
-		if (x.flow.Protocol != transport.TLS || next.Protocol == transport.TLS) && next.Fits(x.request.Size()) {
-			id := transaction.NewID()
-			x.triedTo, x.flow, to.Next = true, next.Flow, next.Flow
-			x.request.Pop(message.Via)
-			x.request.Push(message.Via, p.Transport.Local(&x.flow).Via(x.flow.Protocol, id.Branch("")))
-			x.client = p.Transactions.Send(id, x.request, to.Trunk.Path(x.flow), x)
-			return true
-		}
-	}
-	return false
+	id := transaction.NewID()
+	x.triedTo, x.flow, to.Next = true, next, next
+	x.request.Pop(message.Via)
+	x.request.Push(message.Via, p.Transport.Local(&x.flow).Via(x.flow.Protocol, id.Branch("")))
+	x.client = p.Transactions.Send(id, x.request, to.Trunk.Path(x.flow), x)
+	return true
 }
 
 // Cancel passes the CANCEL of a re-INVITE on.

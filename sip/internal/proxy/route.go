@@ -114,6 +114,19 @@ func (p *Proxy) nextHop(s *trunk.Snapshot, side *dialog.Side, flow transport.Flo
 	return flow
 }
 
+// fallback returns the trunk's first next hop, for a side whose own connection
+// has closed and cannot be dialled. It never goes from TLS to less.
+func (p *Proxy) fallback(side *dialog.Side, closed transport.Flow) (transport.Flow, bool) {
+	if closed.Accepted() {
+		for _, next := range p.Locator.Known(side.Trunk) {
+			if closed.Protocol != transport.TLS || next.Protocol == transport.TLS {
+				return next.Flow, true
+			}
+		}
+	}
+	return closed, false
+}
+
 // address sends a request where the side asked for it, whatever its sender wrote.
 func address(m *message.Message, to *dialog.Side) {
 	m.URI = to.Target

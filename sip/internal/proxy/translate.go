@@ -20,7 +20,7 @@ func (p *Proxy) translate(s *trunk.Snapshot, m *message.Message, from *dialog.Si
 		hosts = hostsOf(m, from) // before the filter takes any of them out
 	}
 	result := filter.Apply(m, rulesFor(s, m, from))
-	from.AnonymousContact = from.AnonymousContact || result.AnonymousContact
+	from.AnonymousContact, from.Private = from.AnonymousContact || result.AnonymousContact, result.SenderPrivate
 	if d.TopologyHidden {
 		local := p.Transport.Local(&to.Flow)
 		hosts.Hide(m, local.Host, local.HostPort)
@@ -36,7 +36,7 @@ func rulesFor(s *trunk.Snapshot, m *message.Message, from *dialog.Side) filter.R
 	sender, receiver := from.Trunk.Policy, to.Trunk.Policy
 	rules := filter.Rules{
 		Screen:   policy.Between(sender, receiver, to.PrivacyApplies),
-		FromCore: sender.Kind == policy.Core && !d.Recovered, ToCustomer: receiver.Kind == policy.Customer,
+		FromCore: sender.Kind == policy.Core && !d.Recovered, ToCustomer: receiver.Kind == policy.Customer, SenderPrivate: from.Private,
 		PrivateNumber: d.PrivateNumber, FromCaller: from.Role() == dialog.Caller, SenderUnaware: from.PrivacyApplies && to.PrivacyApplies,
 	}
 	if !rules.Billing {
@@ -82,11 +82,15 @@ func (p *Proxy) translateRequest(s *trunk.Snapshot, m *message.Message, from *di
 	callerKind, calleeKind := dialog.PartyHeaders(from.Role())
 	p.Admission.RemoveCredentials(m)
 	wellFormed = p.translate(s, m, from)
-	if d.CallerRewritten {
+	// A private sender's From stays as it was known, whatever it now says (RFC 4916).
+	if d.CallerRewritten || from.Private && from.Role() == dialog.Caller {
 		m.Set(callerKind, to.CallerAddress)
 	}
-	if d.CalleeRewritten {
+	if d.CalleeRewritten || from.Private && from.Role() == dialog.Callee {
 		m.Set(calleeKind, message.WithTag(to.CalleeAddress, to.CalleeTag))
+	}
+	if from.Private && d.Recovered && !to.PrivacyApplies { // that knows From only from the sender
+		filter.AnonymiseFrom(m)
 	}
 	m.Set(message.CallID, to.CallID)
 	m.Remove(message.Kinds(message.RecordRoute)) // a route set never changes
