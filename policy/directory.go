@@ -2,7 +2,7 @@ package policy
 
 // Directory says which trunk holds a number, for a program whose numbers change
 // too often to make a new Engine each time. Numbers are as in a [Range]. It is
-// asked from many goroutines, must not wait, and must always give the same answers.
+// asked from many goroutines, and must not wait.
 type Directory interface {
 	// Owner returns the trunk that holds the number most narrowly, or nil.
 	Owner(number uint64) *Trunk

@@ -43,23 +43,46 @@ func (g *Gateway) startDirectory(a *assembly) error {
 	return nil
 }
 
-// adopt puts a state of the database in force. What does not fit this node's
-// file is left out, since the other trunks' changes must not wait for it.
-func (g *Gateway) adopt(state *directory.State) {
-	old := g.current.Load()
-	next := newSnapshot(old.assembly, state, old)
-	commit, err := g.prepareSIP(next)
-	if err != nil {
-		next.trunkSet = next.withoutClashes(next.assembly)
-		commit, err = g.prepareSIP(next)
+// A transition is the step from the current snapshot to another, checked and ready.
+type transition struct {
+	from, to  *snapshot
+	commitSIP func()
+}
+
+// prepare leaves out what does not fit this node's file, since the other trunks'
+// changes must not wait for it. It keeps its result, so that a trunk that has
+// been checked is not prepared again when it is adopted. The caller holds the directory.
+func (g *Gateway) prepare(state *directory.State) (t transition, err error) {
+	t = transition{from: g.current.Load(), commitSIP: func() {}}
+	if g.prepared.from == t.from && slices.Equal(g.prepared.to.stored.Trunks, state.Trunks) {
+		t.to, t.commitSIP = newSnapshot(t.from.assembly, state, g.prepared.to), g.prepared.commitSIP
+		return t, nil
 	}
+	if t.to = newSnapshot(t.from.assembly, state, t.from); t.to.trunkSet == t.from.trunkSet {
+		return t, nil
+	}
+	if t.commitSIP, err = g.prepareSIP(t.to); err != nil {
+		t.to.serve(t.to.withoutClashes(t.to.assembly))
+		t.commitSIP, err = g.prepareSIP(t.to)
+	}
+	if err == nil {
+		g.prepared = t
+	}
+	return t, err
+}
+
+// adopt puts a state of the database in force.
+func (g *Gateway) adopt(state *directory.State) {
+	t, err := g.prepare(state)
 	if err != nil {
 		if g.edge != nil { // else it is the file's fault, and the start will report it
 			g.log.Error().Err(err).Int64("revision", state.Revision.Number).Msg("a change in the database cannot be put in force")
 		}
 		return
 	}
-	commit()
+	old, next := t.from, t.to
+	next.owners.stored.Store(state.Numbers)
+	t.commitSIP()
 	g.install(next)
 	known := old.trunkFaults()
 	slices.Sort(known)
@@ -80,6 +103,7 @@ func (g *Gateway) prepareSIP(s *snapshot) (commit func(), err error) {
 // install makes a snapshot the current one, for all but package sip. The caller holds the directory.
 func (g *Gateway) install(next *snapshot) {
 	old := g.current.Swap(next)
+	g.prepared = transition{}
 	if g.api != nil {
 		settings := next.rest
 		settings.Engine = next.engine

@@ -41,6 +41,7 @@ type Gateway struct {
 	began              time.Time
 	started            *config.Settings         // those in force for what a reload cannot change
 	current            atomic.Pointer[snapshot] // replaced only while the directory is held
+	prepared           transition               // as is this
 
 	directory    *directory.Store
 	provisioning *api.Server

@@ -1,6 +1,7 @@
 package gateway
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"net/http"
@@ -12,7 +13,6 @@ import (
 	"github.com/stirgate/stirgate/internal/admin"
 	"github.com/stirgate/stirgate/internal/api"
 	"github.com/stirgate/stirgate/internal/directory"
-	"github.com/stirgate/stirgate/sip"
 )
 
 const maxStoredTrunks = 100_000
@@ -70,29 +70,28 @@ func (p provisioning) ReadTrunk(name string, keys []byte) (*api.TrunkInput, erro
 	for _, r := range read.Numbers {
 		input.Numbers = append(input.Numbers, directory.Range(r))
 	}
-	compiled := s.compile(input.Trunk, &read.Trunk)
-	if compiled.fault != "" {
-		return nil, api.RefuseFor(http.StatusBadRequest, []api.Fault{{Message: compiled.fault}})
+	t, err := p.prepare(s.stored.With(directory.Change{Trunks: []directory.Trunk{input.Trunk}}))
+	if err != nil {
+		return nil, err
 	}
-	if conflict := p.conflictWith(s, compiled); conflict != "" {
+	if fault := t.to.compiled[name].fault; fault != "" {
+		return nil, api.RefuseFor(http.StatusBadRequest, []api.Fault{{Message: fault}})
+	}
+	if conflict := t.conflictOf(name); conflict != "" {
 		return nil, api.RefuseFor(http.StatusConflict, []api.Fault{{Message: conflict}})
 	}
 	return input, nil
 }
 
-// conflictWith says why a trunk cannot stand beside those of other names.
-func (p provisioning) conflictWith(s *snapshot, t *storedTrunk) string {
-	others := slices.DeleteFunc(slices.Clone(s.all), func(other *config.Trunk) bool { return other.Name == t.Name })
-	if conflict := config.Conflicts(append(others, t.settings))[t.Name]; conflict != "" {
-		return conflict
-	}
-	if s.served[t.Name] != nil { // what remains to compare is the hash of a new name
-		return ""
-	}
-	settings := s.sipSettings()
-	settings.Trunks = slices.Concat(settings.Trunks, []sip.Trunk{t.sip})
-	if _, err := p.edge.Prepare(settings); err != nil {
-		return oneLine(err)
+// conflictOf says why a trunk that is being written would not be served, or would put another out of service.
+func (t transition) conflictOf(name string) string {
+	for faulty, fault := range t.to.faults {
+		if faulty != name && t.from.served[faulty] == nil {
+			continue
+		}
+		// Put last, it is the one that the message is about.
+		others := slices.DeleteFunc(slices.Clone(t.from.all), func(other *config.Trunk) bool { return other.Name == name })
+		return cmp.Or(config.Conflicts(append(others, t.to.compiled[name].settings))[name], fault)
 	}
 	return ""
 }

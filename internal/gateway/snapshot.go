@@ -14,11 +14,12 @@ import (
 const maxTiesShown = 20
 
 // A snapshot is what calls are decided by: one version of the file, with one of
-// the database. It never changes. It is the engine's [policy.Directory].
+// the database. It never changes.
 type snapshot struct {
 	*assembly
 	*trunkSet
 	stored *directory.State
+	owners *owners // shared, as is engine, by the snapshots that differ only in numbers
 	engine *policy.Engine
 }
 
@@ -27,26 +28,20 @@ func newSnapshot(a *assembly, stored *directory.State, earlier *snapshot) *snaps
 	s := &snapshot{assembly: a, stored: stored}
 	switch {
 	case earlier == nil || earlier.assembly != a:
-		s.trunkSet = newTrunkSet(a, stored.Trunks, nil)
+		s.serve(newTrunkSet(a, stored.Trunks, nil))
 	case slices.Equal(earlier.stored.Trunks, stored.Trunks):
-		s.trunkSet = earlier.trunkSet
+		s.trunkSet, s.owners, s.engine = earlier.trunkSet, earlier.owners, earlier.engine
 	default:
-		s.trunkSet = newTrunkSet(a, stored.Trunks, earlier.compiled)
-	}
-	if a.base != nil {
-		s.engine = a.base.WithDirectory(s)
+		s.serve(newTrunkSet(a, stored.Trunks, earlier.compiled))
 	}
 	return s
 }
 
-// Owner is nil for the entry of a trunk that is not served: the holder of a wider range must not sign for it.
-func (s *snapshot) Owner(number uint64) *policy.Trunk {
-	return s.served[directory.Narrowest(s.file.Numbers, s.stored.Numbers, directory.Range{First: number, Last: number}, nil).Trunk]
-}
-
-func (s *snapshot) Destination(number uint64) *policy.Trunk {
-	reachable := func(name string) bool { return s.served[name] != nil && s.served[name].Reachable }
-	return s.served[directory.Narrowest(s.file.Numbers, s.stored.Numbers, directory.Range{First: number, Last: number}, reachable).Trunk]
+func (s *snapshot) serve(set *trunkSet) {
+	s.trunkSet, s.owners = set, &owners{trunks: set.served, file: s.file.Numbers}
+	if s.owners.stored.Store(s.stored.Numbers); s.base != nil {
+		s.engine = s.base.WithDirectory(s.owners)
+	}
 }
 
 func (s *snapshot) sipSettings() sip.Settings {

@@ -109,12 +109,8 @@ func (a *assembly) compileStored(given directory.Trunk) *storedTrunk {
 	if err != nil {
 		return &storedTrunk{Trunk: given, fault: strings.ReplaceAll(oneLine(err), inDatabase.File+": ", "")}
 	}
-	return a.compile(given, &read.Trunk)
-}
-
-// compile builds a trunk as those of the file are built, in an assembly of its own.
-func (a *assembly) compile(given directory.Trunk, settings *config.Trunk) *storedTrunk {
-	own := newAssembly(a.settings)
+	// It is built as those of the file are, in an assembly of its own.
+	own, settings := newAssembly(a.settings), &read.Trunk
 	own.sipRoots, own.signers = a.sipRoots, a.signers
 	trunk, err := own.addTrunk(settings)
 	t := &storedTrunk{Trunk: given, settings: settings, sip: trunk, analytics: own.analytics}

@@ -41,6 +41,16 @@ func TestCustomerIsLiveAtOnceAndOutlivesAKill(t *testing.T) {
 	equal(t, n.lab.Answer(n.shop.Dial("+13035550101", outside)).Status(), 403)
 }
 
+func TestDryRunLeavesNothingForALaterWrite(t *testing.T) {
+	n := startNode(t, site)
+	n.api(200, "PUT trunks/shop?dry_run=true", n.shopKeys(`, "numbers": ["+13035550101"]`))
+	n.api(201, "PUT numbers/+13035550102", `{"trunk": "office"}`)
+	equal(t, n.lab.Answer(n.shop.Dial("+13035550101", outside)).Status(), 403)
+	n.api(200, "PUT trunks/shop?dry_run=true", n.shopKeys(`, "numbers": ["+13035550101"]`))
+	n.api(201, "PUT trunks/shop", n.shopKeys(`, "numbers": ["+13035550103"]`))
+	equal(t, n.attestation(n.shop, "+13035550101")+n.attestation(n.shop, "+13035550103")+n.attestation(n.office, "+13035550102"), "BAA")
+}
+
 func TestCallInProgressOutlivesAChangeOfItsTrunk(t *testing.T) {
 	n := startNode(t, site)
 	n.api(201, "PUT trunks/shop", n.shopKeys(""))
