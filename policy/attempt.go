@@ -49,13 +49,17 @@ type Diversion struct{ Number, Cause string }
 // attempt is the edits for a leg on its way to the trunk that serves it.
 func (d *Decision) attempt(l *leg) *Attempt {
 	next := l.serving
-	if d.from.Kind == Peer && next.getsIdentity() && l.origin == nil && !sti.Link(l.tokens).Signed() {
+	padded := len(l.tokens) > maxTokens && !slices.ContainsFunc(l.tokens, isShaken)
+	if d.from.Kind == Peer && next.getsIdentity() && (padded || l.origin == nil && !sti.Link(l.tokens).Signed()) {
 		signer := d.from
 		if signer.Signer == nil {
 			signer = next
 		}
 		dest := cmp.Or(l.target.Number, d.to.Number)
 		d.signGateway(l, signer, forward.Grant{Attest: sti.AttestC, Path: []sti.Number{dest}, IssuedAt: d.engine.now()})
+	}
+	if next.Kind != Peer {
+		l.tokens = shakenFirst(l.tokens)
 	}
 	a := d.edits(l, next, &d.priority)
 	a.Trunk, a.Screen = next, Between(d.from, next, d.private)

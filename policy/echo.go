@@ -45,7 +45,10 @@ func (c *classifier) echo(ctx context.Context) (objection string, err error) {
 		return "it failed as " + string(result.Reason) + " (" + result.Detail + ")", nil
 	}
 	shaken = result.Path[0]
-	l.tokens = without(l.tokens, func(t *sti.Token) bool { return isShaken(t) && t != shaken })
+	// Another shaken for this caller may have met an outage, here or on arrival.
+	l.tokens = without(l.tokens, func(t *sti.Token) bool {
+		return isShaken(t) && t != shaken && (t.Orig != shaken.Orig || checked.failedEarlier(t))
+	})
 	*l.arrival, l.verdict = checked, verdictOf(result)
 	if !checked.Remembered {
 		l.assert(checked.Call.Callers[0], shaken)

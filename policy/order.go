@@ -197,32 +197,13 @@ func (c *classifier) grant(ctx context.Context, order *Order) (forward.Grant, er
 		diversion.Trunk.Attest = c.capped(order.Attest)
 	}
 	if order.Type == sti.TypeDiv && order.Div != c.target.Number {
-		if err := c.recallClaims(ctx, order, &diversion); err != nil {
+		if err := c.recallPair(ctx, order, &diversion); err != nil {
 			return forward.Grant{}, err
 		}
 	}
 	grant := forward.Decide(diversion)
-	if grant.Path == nil {
-		return grant, fmt.Errorf("%w: %s", ErrNotAllowed, grant.Note)
-	}
 	if grant.Note != "" {
 		c.leg.evidence += "; " + grant.Note
 	}
 	return grant, nil
-}
-
-// recallClaims stands in for the chain, which the order for a div does not carry,
-// by what is remembered of a token from that caller to the diverting number.
-func (r *request) recallClaims(ctx context.Context, order *Order, d *forward.Diversion) error {
-	records := []Arrival{{Key: claimsKey(order.Orig, order.Div)}}
-	if err := onlyCancelled(r.engine.arrivals.Recall(ctx, records)); err != nil {
-		return err
-	}
-	last := &sti.Token{Type: sti.TypeShaken, Orig: order.Orig, Dest: []sti.Number{order.Div}, IssuedAt: records[0].IssuedAt}
-	d.Chain = forward.Chain{Tokens: []*sti.Token{last}, Shaken: last, End: order.Div}
-	d.Arrival = forward.Arrival{
-		Call:   sti.Call{Tokens: d.Chain.Tokens, Targets: []sti.Party{{Number: order.Div}}, At: r.at},
-		Reason: records[0].Reason, Remembered: records[0].Reason != "",
-	}
-	return nil
 }

@@ -46,6 +46,9 @@ func (c *classifier) removeOwnTokens() bool {
 	}
 	before := len(l.tokens)
 	l.tokens = without(l.tokens, func(t *sti.Token) bool {
+		if l.arrival.Outranks(t) && l.arrival.Fault(t, c.at) == "" {
+			return false // an outage may have let a lesser shaken pass in its place
+		}
 		// A div on a fork of a good call is not at fault.
 		return (isShaken(t) && t != l.verdict.root || t.Type == sti.TypeDiv && reason != "") && c.ownToken(t)
 	})

@@ -95,7 +95,7 @@ func (p *prioritiser) countAsFull(rph sti.Result) {
 	}
 	shaken := l.verdict
 	l.verdict = verdictOf(rph)
-	l.arrival.Reason, l.arrival.Root, l.arrival.Remembered, l.arrival.reported = "", rph.Path[0], false, false
+	l.arrival.Reason, l.arrival.Path, l.arrival.Remembered, l.arrival.reported = "", rph.Path, false, false
 	l.verdict.attest = sti.AttestA
 	if shaken.reason == "" && shaken.caller == rph.Caller {
 		l.verdict.origID = shaken.origID

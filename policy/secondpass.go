@@ -12,85 +12,95 @@ import (
 	"github.com/stirgate/stirgate/sti"
 )
 
-// remember notes how the tokens of another provider's call fared.
+// remember notes how the tokens of another provider's call fared. Those that were
+// removed cannot come back from this call, and an honest one may still hold them.
 func (r *request) remember(ctx context.Context, l *leg, rph sti.Result) error {
-	tokens := r.received
-	if len(tokens) > maxTokens {
-		tokens = l.arrived() // without the provider's own, the rest may come back as a call that can pass
-	}
-	if !r.inbound() || len(tokens) == 0 || len(tokens) > maxTokens {
+	if !r.inbound() {
 		return nil
 	}
-	records := make([]Arrival, 0, len(tokens))
+	a, tokens := l.arrival, l.arrived()
+	records := make([]Arrival, 0, 2*min(len(tokens), maxTokens))
+	var pairs []Arrival
 	for _, t := range tokens {
-		result := l.arrival.result
-		if isPriority(t) || rph.Passed() && slices.Contains(rph.Path, t) {
+		if !mayPass(t) {
+			continue
+		}
+		result := a.result
+		if isPriority(t) && len(r.received) <= maxTokens || rph.Passed() && slices.Contains(rph.Path, t) {
 			result = rph
 		}
-		reason, known := r.fared(t, l.arrival, result)
+		reason, known := r.fared(t, a, result)
 		if !known {
 			continue
 		}
+		if forward.Outage(reason) {
+			for _, last := range a.Ends(t) {
+				records = append(records, Arrival{Key: pathKey(t, last), Reason: reason, IssuedAt: t.IssuedAt})
+			}
+			if r.divertedHere(t, tokens) {
+				continue
+			}
+		}
 		record := Arrival{Key: t.ID(), Reason: reason, IssuedAt: t.IssuedAt}
 		if reason == "" && isShaken(t) {
-			record.Caller = result.Caller
+			record.Caller = a.Caller(t).Number
 		}
 		records = append(records, record)
 		if reason == sti.Replayed {
 			// The token has passed before, so only this call can be known again.
 			records = append(records, Arrival{Key: r.copyKey(t), Reason: reason, IssuedAt: t.IssuedAt})
 		}
-		if r.service.verifies() {
-			records = append(records, r.byClaims(t, record, l.arrival)...)
+		var err error
+		if pairs, err = r.notePair(ctx, pairs, t, a, reason); err != nil {
+			return err
 		}
 	}
 	if len(records) == 0 {
 		return nil
 	}
-	return onlyCancelled(r.engine.arrivals.Remember(ctx, records, r.tokenLifetime()))
+	return onlyCancelled(r.engine.arrivals.Remember(ctx, append(records, pairs...), r.tokenLifetime()))
 }
 
-// fared says what a result tells of one of the call's tokens.
+// encodedSignature is the length of an ES256 signature in base64url.
+const encodedSignature = 86
+
+// mayPass is true of a token that could be on a valid path in some call. Padding
+// is not, and so the size of a message bounds the records that it adds.
+func mayPass(t *sti.Token) bool {
+	return (isShaken(t) || t.Type == sti.TypeDiv || isPriority(t)) && t.Orig != "" && len(t.Signature()) >= encodedSignature
+}
+
+// fared says what a result tells of one of the call's tokens. One that was not
+// checked goes by its claims. If it is fresh and names caller and target, it counts
+// as passed, which spares it no later check. If it leads there only by div tokens
+// that were not checked, which anybody can forge, the reason is an outage.
 func (r *request) fared(t *sti.Token, a *arrival, result sti.Result) (reason sti.Reason, known bool) {
-	onPath, outage := slices.Contains(result.Path, t), forward.Outage(result.Reason)
 	switch {
-	case !isShaken(t) && t.Type != sti.TypeDiv && !isPriority(t):
-		return "", false
-	case result.Passed() && (onPath || t.Type == sti.TypeDiv):
-		return "", onPath // a div on a fork of a good call is not at fault
-	case !result.Passed() && !outage && result.Reason != sti.Unsigned:
+	case result.Passed() && slices.Contains(result.Path, t):
+		return "", true
+	case !result.Passed() && !forward.Outage(result.Reason) && result.Reason != sti.Unsigned:
 		return cmp.Or(result.Reason, sti.PriorityMismatch), true // empty for an rph with no Resource-Priority
-	case a.Stale(t, r.at) && (!onPath || arrivesAt(t, a.Call.Targets)):
-		// Anybody can forge a token whose repository is down, to stand beside this one.
-		return sti.Stale, true
 	}
-	return sti.NumberMismatch, !onPath
+	switch fault := a.Fault(t, r.at); {
+	case fault != "":
+		// A div on a fork of a good call is not at fault.
+		return fault, t.Type != sti.TypeDiv || fault == sti.Stale && !result.Passed()
+	case a.Arrives(t) || a.Carried(t):
+		return "", true
+	}
+	return sti.Unreachable, true
 }
 
-func arrivesAt(t *sti.Token, targets []sti.Party) bool {
-	return slices.ContainsFunc(t.Dest, func(dest sti.Number) bool { return names(targets, dest) })
+// divertedHere reports whether one of the provider's own div tokens follows t.
+// The trunk that earned it may still be hunting with t.
+func (r *request) divertedHere(t *sti.Token, tokens []*sti.Token) bool {
+	return slices.ContainsFunc(tokens, func(div *sti.Token) bool { return forward.Follows(div, t) && r.ownToken(div) })
 }
 
-// byClaims repeats a record under what a REST client names when it orders a div,
-// for which it sends no token. Of the failures, only those that a div would cure
-// are noted: a token that is stale, or was signed for another target.
-func (r *request) byClaims(t *sti.Token, record Arrival, a *arrival) (records []Arrival) {
-	curable := a.Stale(t, r.at) || a.Call.Targets != nil && !arrivesAt(t, a.Call.Targets)
-	if isPriority(t) || record.Reason != "" && !curable || len(t.Dest) > maxClaimRecords {
-		return nil
-	}
-	for _, dest := range t.Dest {
-		record.Key = claimsKey(t.Orig, dest)
-		records = append(records, record)
-	}
-	return records
-}
-
-// maxClaimRecords bounds the records that one token may add by its destinations.
-const maxClaimRecords = 8
-
-func claimsKey(orig, dest sti.Number) [32]byte {
-	return sha256.Sum256([]byte("claims\n" + orig + "\n" + dest))
+// pathKey stands for a token that arrived in an outage, on a path that ended with last.
+func pathKey(t, last *sti.Token) [32]byte {
+	from, to := t.ID(), last.ID()
+	return sha256.Sum256(slices.Concat([]byte("path\n"), from[:], to[:]))
 }
 
 // copyKey stands for a token in this very call.
@@ -114,9 +124,38 @@ func (r *request) recall(ctx context.Context, l *leg) error {
 	}
 	a := l.arrival
 	a.earlier, a.records = l.tokens, records[:count]
+	if err := r.excuse(ctx, a); err != nil {
+		return err
+	}
 	for i, t := range l.tokens {
 		if records[i].Reason = cmp.Or(records[count+i].Reason, records[i].Reason); records[i].Reason != "" {
 			a.Failed = append(a.Failed, t)
+		}
+	}
+	return nil
+}
+
+// excuse clears the failures of tokens that arrived in an outage, and come back
+// with the div that ended their path then.
+func (r *request) excuse(ctx context.Context, a *arrival) error {
+	var paths []Arrival
+	var places []int
+	for i, t := range a.earlier {
+		for _, last := range a.earlier {
+			if a.records[i].Reason != "" && last != t && last.Type == sti.TypeDiv {
+				paths, places = append(paths, Arrival{Key: pathKey(t, last)}), append(places, i)
+			}
+		}
+	}
+	if len(paths) == 0 {
+		return nil
+	}
+	if err := onlyCancelled(r.engine.arrivals.Recall(ctx, paths)); err != nil {
+		return err
+	}
+	for j, path := range paths {
+		if path.Reason != "" {
+			a.records[places[j]].Reason = ""
 		}
 	}
 	return nil

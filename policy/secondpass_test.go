@@ -1,9 +1,10 @@
 package policy_test
 
 import (
-	"errors"
+	"cmp"
+	"fmt"
+	"slices"
 	"testing"
-	"time"
 
 	"github.com/stirgate/stirgate/policy"
 	"github.com/stirgate/stirgate/sti"
@@ -112,7 +113,7 @@ func TestAnOutageKeepsOurOwnToken(t *testing.T) {
 	expect(t, "second pass", each(second.String(), second.event().Reason), each("down [A core2>b, div core2:b>core, div core2:core>c]", "unreachable"))
 }
 
-func TestQueriesAndOrdersRememberToo(t *testing.T) {
+func TestQueriesRememberToo(t *testing.T) {
 	n := newNetwork(t)
 	g := n.gateway()
 	ask := func(d dial) *policy.Attempt {
@@ -125,21 +126,110 @@ func TestQueriesAndOrdersRememberToo(t *testing.T) {
 	expect(t, "no replacement", describe(ask(dial{line: "core core2>c", to: "b", identity: own}).Identity), "A core2>b")
 	signing := dial{line: "core core2>sip:+13125550113@inbound.example.com", more: policy.Call{Query: "sti-as"}}
 	expect(t, "qtype before the label", describe(ask(signing).Identity), "A core2>b")
+}
 
-	orderAfter := func(trunk, caller, token string) (*policy.Event, error) {
-		_, call := dial{line: trunk + " " + caller + ">core", identity: each(token)}.read()
-		sure(g.Verify(withWaiting, g.trunks[trunk], &policy.Inquiry{Call: *call, At: n.now}))
-		div := sti.Parse(token).Dest[0]
-		return g.Sign(withWaiting, g.trunks["core"], &policy.Order{Type: sti.TypeDiv, Orig: tn(caller), Div: div, Dest: []sti.Number{tn("c")}, At: n.now})
+// fate is what the next provider makes of a call from a to c, with the attestation that an rph earns.
+func (n *network) fate(a *policy.Attempt) string {
+	call := dial{line: "up a>c", identity: a.Identity, more: policy.Call{Priority: a.Priority}}
+	event := n.gateway(func(g *gateway) { g.options.Translations = map[sti.Number]sti.Number{tn("c"): tn("core")} }).place(call).event()
+	return cmp.Or(event.Reason, event.Attest)
+}
+
+func TestNoShakenCarriesAStalePriorityToken(t *testing.T) {
+	n := newNetwork(t)
+	ets := policy.Call{Priority: each("ets.0")}
+	for _, target := range each("pbx", "core", "echo", "free") {
+		rph := n.theirs("ets.0 a>" + target + " 500s")
+		for what, row := range map[string]struct {
+			identity []string
+			want     string
+		}{
+			"forged":            {each(n.forged("A a>"+target), rph), "bad-signature"},
+			"unreachable":       {each(n.token(n.gone, "A a>"+target), rph), "unreachable"},
+			"a forwarded C":     {each(n.theirs("C a>b 500s"), n.theirs("div a:b>"+target), rph), "C"},
+			"behind a late div": {each(n.theirs("C a>"+target), n.theirs("ets.0 a>b 200s"), n.theirs("div a:b>"+target+" 100s")), "C"},
+			"a fresh rph":       {each(n.token(n.gone, "A a>"+target), n.theirs("ets.0 a>"+target)), "A"},
+		} {
+			g := n.gateway(func(g *gateway) { g.trunks["echo"].Priority = each("ets") })
+			call := g.place(dial{line: "up a>" + target, identity: row.identity, more: ets})
+			if target == "core" || target == "echo" && what != "forged" {
+				call = g.place(dial{line: target + " a>c", identity: call.Identity, more: ets})
+			} else {
+				call.redirect("c")
+			}
+			expect(t, target+": "+what, n.fate(call.Attempt), row.want)
+		}
 	}
-	age := func(event *policy.Event, err error) time.Duration {
-		return n.now.Sub(sti.Parse(sure(event, err).IdentityOut[0]).IssuedAt).Truncate(time.Second)
+}
+
+func TestAnOutageKeepsTheBetterShaken(t *testing.T) {
+	n := newNetwork(t)
+	for _, trunk := range each("core", "echo") {
+		for _, better := range [][]string{
+			{n.token(n.gone, "A a>"+trunk)},
+			{n.theirs("A a>b 100s"), n.token(n.gone, "div a:b>"+trunk)},
+			{n.ours("A a>b 100s"), n.token(n.gone, "div a:b>"+trunk)},
+		} {
+			g, identity := n.gateway(), append(better, n.theirs("C a>"+trunk))
+			want := "down [" + describe(identity) + ", div a:" + trunk + ">c]"
+			first := g.place(dial{line: "up a>" + trunk, identity: identity})
+			expect(t, "in a new INVITE", g.place(dial{line: trunk + " a>c", identity: first.Identity}).String(), want)
+			expect(t, "after a 302", first.redirect("c").String(), want)
+		}
 	}
-	expect(t, "after a pass", age(orderAfter("core", "a", n.theirs("A a>core 30s"))), 0)
-	expect(t, "after stale", age(orderAfter("core", "b", n.theirs("A b>core 300s"))), 300*time.Second)
-	expect(t, "a customer's inquiry leaves no trace", age(orderAfter("pbx", "d", n.theirs("A d>core 300s"))), 0)
-	if _, err := orderAfter("core", "london", n.theirs("A london>core2")); !errors.Is(err, policy.ErrNotAllowed) {
-		t.Errorf("a div for a pasted token: %v", err)
+}
+
+func TestALegThatComesBackDoesNotSpoilTheHunt(t *testing.T) {
+	n := newNetwork(t)
+	for _, trunk := range each("core", "echo") {
+		for what, first := range map[string]dial{
+			"signed here":            {line: "pbx pbx>" + trunk},
+			"in an outage":           {line: "up pbx>" + trunk, identity: each(n.token(n.gone, "A pbx>"+trunk))},
+			"forwarded in an outage": {line: "up pbx>" + trunk, identity: each(n.theirs("A pbx>d 100s"), n.token(n.gone, "div pbx:d>"+trunk))},
+		} {
+			for _, added := range [][]string{nil, {n.token(n.gone, "div pbx:b>pbx2")}} {
+				g := n.gateway()
+				given := g.place(first).Identity
+				out := g.place(dial{line: trunk + " pbx>b", identity: given})
+				g.place(dial{line: "up pbx>pbx2", identity: slices.Concat(out.Identity, added)})
+				next := g.place(dial{line: trunk + " pbx>c", identity: given})
+				expect(t, trunk+": "+what, each(next.String(), next.event().Reason), each("down ["+describe(given)+", div pbx:"+trunk+">c]", out.event().Reason))
+				expect(t, "iat", sti.Parse(next.Identity[len(next.Identity)-1]).IssuedAt.Unix(), n.now.Unix())
+			}
+		}
+	}
+}
+
+func TestAStagedOutageRenewsNothing(t *testing.T) {
+	n := newNetwork(t)
+	for what, row := range map[string][3]string{
+		"no replacement": {n.ours("A core2>b 400s"), "b", "number-mismatch"},
+		"no fresh div":   {n.theirs("A core2>12025550155 400s"), "12025550155", "stale"},
+	} {
+		g := n.gateway()
+		first := g.place(dial{line: "up core2>core", identity: each(row[0], n.token(n.gone, "div core2:"+row[1]+">core"))})
+		second := g.place(dial{line: "core core2>c", to: row[1], identity: first.Identity[:1]})
+		expect(t, what, each(second.Identity[0], n.atNextProvider("core2", "c", second.Attempt)), each(row[0], row[2]))
+	}
+}
+
+func TestPaddingHidesNothing(t *testing.T) {
+	n := newNetwork(t)
+	for _, trunk := range each("core", "echo") {
+		g, stale := n.gateway(), n.theirs("A a>"+trunk+" 500s")
+		first := g.place(dial{line: "up a>" + trunk, identity: append(slices.Repeat(each("x"), 20), stale)})
+		second := g.place(dial{line: trunk + " a>c", identity: first.Identity[:1]})
+		expect(t, trunk, each(first.event().Reason, n.atNextProvider("a", "c", second.Attempt)), each("malformed", "stale"))
+	}
+	for _, row := range []struct {
+		kind          string
+		values, after int
+		reason        string
+	}{{"foo", 15, 16, "unsigned"}, {"foo", 16, 16, "unsigned"}, {"ets.0", 16, 16, "unsigned"}, {"foo", 17, 18, "malformed"}} {
+		g := n.gateway()
+		first := g.place(dial{line: "up core2>core", identity: slices.Repeat(each(n.theirs(row.kind+" b>d")), row.values)})
+		second := g.place(dial{line: "core core2>c", to: "core", identity: first.Identity[:1]})
+		expect(t, fmt.Sprint(row), []any{first.event().Reason, len(first.Identity), second.String()}, []any{row.reason, row.after, "down [C core2>c]"})
 	}
 }
 

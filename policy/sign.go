@@ -111,17 +111,46 @@ func destURI(target string) string {
 	return target
 }
 
-// add appends a token that was just signed, or notes why there is none. The
+// add takes in a token that was just signed, or notes why there is none. The
 // slices are copied, since the legs of a redirected call share their beginnings.
 func (p *proof) add(token *sti.Token, err error) bool {
-	switch {
-	case err != nil:
+	if err != nil {
 		p.notSigned = err.Error()
-	case len(p.tokens) >= maxTokens:
-		p.notSigned = chainIsFull
-	default:
-		p.tokens, p.made = append(slices.Clip(p.tokens), token), append(slices.Clip(p.made), token)
-		return true
+		return false
 	}
-	return false
+	tokens := p.tokens
+	if len(tokens) == maxTokens {
+		tokens = withFreeSlot(tokens)
+	}
+	// A call that is over the limit stays so, and has a shaken if it is cut short.
+	if len(tokens) >= maxTokens && !isShaken(token) {
+		p.notSigned = chainIsFull
+		return false
+	}
+	p.tokens, p.made = append(slices.Clip(tokens), token), append(slices.Clip(p.made), token)
+	return true
+}
+
+// withFreeSlot removes the last value that is no part of the chain, and an rph only
+// if there is no other. Padding must not keep a call from being signed.
+func withFreeSlot(tokens []*sti.Token) []*sti.Token {
+	spare := -1
+	for i, t := range tokens {
+		if !isShaken(t) && t.Type != sti.TypeDiv && (spare < 0 || notPriority(t) || isPriority(tokens[spare])) {
+			spare = i
+		}
+	}
+	if spare < 0 {
+		return tokens
+	}
+	return slices.Concat(tokens[:spare], tokens[spare+1:])
+}
+
+// shakenFirst orders the values of a call that is at the limit or over it, for a
+// receiver that keeps only the first of them: with no shaken it would pass for its own.
+func shakenFirst(tokens []*sti.Token) []*sti.Token {
+	if len(tokens) < maxTokens {
+		return tokens
+	}
+	return slices.Concat(without(tokens, func(t *sti.Token) bool { return !isShaken(t) }), without(tokens, isShaken))
 }

@@ -83,8 +83,8 @@ func (r *request) check(ctx context.Context, a *arrival, call sti.Call, tokens [
 }
 
 func (a *arrival) conclude(result sti.Result) {
-	if a.result, a.Reason, a.Root = result, result.Reason, nil; result.Passed() {
-		a.Root = result.Path[0]
+	if a.result, a.Reason, a.Path = result, result.Reason, nil; result.Passed() {
+		a.Path = result.Path
 	}
 }
 

@@ -12,8 +12,11 @@ import (
 
 const (
 	// maxTokens is the most Identity values that a call may have. One more is
-	// enough for the verdict malformed, so the rest are not read.
+	// enough for the verdict malformed, so the rest get no result of their own.
 	maxTokens = 16
+
+	// minToken is less than any value with a header, claims and an ES256 signature.
+	minToken = 128
 
 	maxDetail = 1024
 )
@@ -58,6 +61,7 @@ func verify(ctx context.Context, q *query) (any, *policy.Event, *exception) {
 		response.ReasonDesc = clip(verdict.Detail, maxDetail)
 	}
 	if ms {
+		verdict.Tokens = verdict.Tokens[:min(len(verdict.Tokens), maxTokens+1)]
 		response.msResponse = newMsResponse(verdict)
 	}
 	return verificationAnswer{response}, verdict.Event, nil
@@ -93,7 +97,10 @@ func readTokens(f *form, inquiry *policy.Inquiry) {
 			inquiry.Identity = append(inquiry.Identity, sti.Split(header)...)
 		}
 	}
-	inquiry.Identity = slices.Clip(inquiry.Identity[:min(len(inquiry.Identity), maxTokens+1)])
+	// Past the limit, only what may be a token is read: its failure is to be remembered.
+	counted := min(len(inquiry.Identity), maxTokens+1)
+	more := slices.DeleteFunc(inquiry.Identity[counted:], func(value string) bool { return len(value) < minToken })
+	inquiry.Identity = slices.Clip(inquiry.Identity[:counted+len(more)])
 
 	// Cases E5 and E13 hold in the dialects that know no div and no rph.
 	switch _, single := f.members["identity"].(string); {

@@ -8,6 +8,7 @@ import (
 
 	"github.com/stirgate/stirgate/internal/lab"
 	"github.com/stirgate/stirgate/policy"
+	"github.com/stirgate/stirgate/sti"
 )
 
 // TestCaseTable is the table of ATIS-1000082, in both of its dialects. E17 is
@@ -112,6 +113,17 @@ func TestListsOfTokensAndTargets(t *testing.T) {
 	ask([]string{b}, "").has("verstat", unverified, "reasoncode", nil)
 	ask([]string{b}, slices.Repeat([]string{w.shaken(nil)}, 16)).has("verstat", passed)
 	ask([]string{b}, slices.Repeat([]string{w.shaken(nil)}, 100)).has("verstat", unverified, "reasoncode", 438)
+}
+
+func TestATokenBehindPaddingIsRemembered(t *testing.T) {
+	w := newBed(t)
+	padded := append(slices.Repeat([]string{"x"}, 40), w.shaken(object{"iat": w.now - 300}))
+	answer := w.post("core", verification, w.verificationBody(object{"identityHeaders": padded}))
+	answer.has("verstatValue", unverified, "verifyResults.16.verifyResult.status", "fail")
+	equal(t, len(answer.get("verificationResponse.verifyResults").([]any)), maxTokens+1)
+
+	div := w.post("core", signing, w.signingBody(object{"ppt": "div", "orig": tn(a), "div": tn(b), "dest": tn(c)}))
+	equal(t, sti.Parse(div.get("signingResponse.identityHeader").(string)).IssuedAt.Unix(), w.now-300)
 }
 
 func TestMsJudgesEachToken(t *testing.T) {

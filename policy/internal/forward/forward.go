@@ -74,7 +74,7 @@ func Decide(d Diversion) Grant {
 		return Grant{Path: d.links(), IssuedAt: d.Now, Drop: d.revived()}
 
 	case a.Reason == "":
-		return Grant{Path: d.links(), IssuedAt: d.Now, Drop: d.revived(), Caller: a.caller(c.Shaken)}
+		return Grant{Path: d.links(), IssuedAt: d.Now, Drop: d.revived(), Caller: a.Caller(c.Shaken)}
 	}
 	return d.afterFailure()
 }
@@ -90,14 +90,14 @@ func (d *Diversion) links() []sti.Number {
 // its faults. A verifier gives every token but the last the forwarded window, so
 // a fresh div would cure a stale one.
 func (d *Diversion) afterFailure() Grant {
-	a, grant := &d.Arrival, Grant{Path: d.links(), IssuedAt: d.Now}
+	a, grant := &d.Arrival, Grant{Path: d.links(), IssuedAt: d.Now, Drop: d.revived()}
 	// A token that failed before gets no fresh div, whatever else is wrong now.
 	failsByItself := !a.Remembered && a.Reason.Verstat() == sti.BadSignature.Verstat()
 	a.Remembered = a.Remembered || slices.ContainsFunc(a.Failed, func(t *sti.Token) bool {
 		return t.Type == sti.TypeShaken && t.Orig == d.Chain.Shaken.Orig || d.followed(t, grant.Path)
 	})
 	if !a.Remembered {
-		grant.Caller = a.caller(d.Chain.Shaken)
+		grant.Caller = a.Caller(d.Chain.Shaken)
 	}
 	// The reason names only the first fault on one path, so every token that the
 	// div would follow is looked at: a forged token must not shield a stale one.
@@ -109,7 +109,8 @@ func (d *Diversion) afterFailure() Grant {
 		if last == nil || t.IssuedAt.After(last.IssuedAt) {
 			last = t
 		}
-		if a.Stale(t, d.Now) && (stale == nil || t.IssuedAt.After(stale.IssuedAt)) {
+		// The oldest, since a date in the future may be fresh by the next provider.
+		if a.Stale(t, d.Now) && (stale == nil || t.IssuedAt.Before(stale.IssuedAt)) {
 			stale = t
 		}
 	}
@@ -131,22 +132,20 @@ func (d *Diversion) followed(t *sti.Token, path []sti.Number) bool {
 	return (t.Type == sti.TypeShaken || t.Type == sti.TypeDiv) && t.Orig == d.Chain.Shaken.Orig && leadsTo(t, path[:len(path)-1])
 }
 
-// revived lists the tokens that did not pass beside a good chain, and would
-// raise its verdict once a fresh div stood behind them.
+// revived lists the roots that did not pass, and would raise the call's verdict
+// once a fresh div stood behind them: an rph, or a better shaken than the one that
+// passed. A root whose claims are in order stays, as it may have met an outage.
 func (d *Diversion) revived() (tokens []*sti.Token) {
-	a, root := &d.Arrival, d.Arrival.Root
+	a, links := &d.Arrival, d.links()
+	followed := func(t *sti.Token) bool { return leadsTo(t, links[:len(links)-1]) }
+	cured := func(t *sti.Token) bool { return followed(t) && a.Stale(t, d.Now) }
 	for _, t := range d.Chain.Tokens {
-		var rival bool
-		switch {
-		case t == root:
-		case t.Type == sti.TypeShaken:
-			rival = root != nil && t.Orig == root.Orig && t.Attest < root.Attest
-		case t.Type == sti.TypeRPH:
-			// An rph as old as the shaken that passed has come the same way.
-			late := a.Stale(t, d.Now) && (root == nil || !a.Stale(root, d.Now))
-			rival = slices.Contains(a.Failed, t) || late && leadsTo(t, d.links())
+		if t.Type != sti.TypeRPH && !a.Outranks(t) {
+			continue
 		}
-		if rival {
+		chain := onward(t, d.Chain.Tokens)
+		faulty := a.Call.Targets != nil && a.Fault(t, d.Now) != "" && (t.Type == sti.TypeShaken || slices.ContainsFunc(chain, followed))
+		if slices.Contains(a.Failed, t) || faulty || !a.Carried(t) && slices.ContainsFunc(chain, cured) {
 			tokens = append(tokens, t)
 		}
 	}

@@ -2,6 +2,7 @@ package forward_test
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -37,7 +38,7 @@ func diversion(reason sti.Reason, tokens ...*sti.Token) forward.Diversion {
 		d.Chain.Shaken, d.Chain.End = tokens[0], "b"
 	}
 	if reason == "" {
-		d.Arrival.Root = d.Chain.Shaken
+		d.Arrival.Path = slices.DeleteFunc(slices.Clone(tokens), func(t *sti.Token) bool { return t != tokens[0] && t.Type != sti.TypeDiv })
 	}
 	return d
 }
@@ -93,6 +94,12 @@ func TestWhatADiversionMaySign(t *testing.T) {
 		{"a stale div", diversion(sti.Stale, shaken("A", "x", 200), div("x", "b", 100)), nil, "[b c] aged 1m40s assert"},
 		{"a stale root", diversion(sti.Stale, shaken("A", "x", 900), div("x", "b", 5)), nil, "[b c] aged 5s assert"},
 		{"from the future", diversion(sti.Stale, shaken("A", "b", -300)), nil, "[b c] aged -5m0s assert"},
+		{"stale, beside one from the future", diversion(sti.Stale, old, shaken("A", "b", -151)), nil, "[b c] aged 8m20s assert"},
+		{"forged, beside a stale rph", diversion(sti.BadSignature, good, oldPriority), nil, "[b c] fresh assert drop rph"},
+		{"an outage, beside a stale rph", diversion(sti.Unreachable, good, oldPriority), nil, "[b c] fresh assert drop rph"},
+		{"an outage, beside a fresh rph", diversion(sti.Unreachable, good, token(sti.TypeRPH, "", "", "b", 5)), nil, "[b c] fresh assert"},
+		{"passed, beside a fresh and better shaken", diversion("", shaken("C", "b", 5), good), nil, "[b c] fresh assert"},
+		{"passed, beside a better shaken for the next hop", diversion("", shaken("C", "b", 5), shaken("A", "c", 5)), nil, "[b c] fresh assert drop shakenA"},
 		{"another caller", diversion(sti.NumberMismatch, good), func(d *forward.Diversion) { d.Arrival.Call.Callers[0].Number = "x" }, "[b c] fresh"},
 		{"another target", diversion(sti.Retargeted, shaken("A", "x", 5)), func(d *forward.Diversion) { d.Chain.End = "" }, "nothing"},
 		{"another target, reached later", diversion(sti.Retargeted, good), func(d *forward.Diversion) { d.Arrival.Call.Targets[0].Number = "x" }, "nothing"},
