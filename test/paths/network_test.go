@@ -33,6 +33,9 @@ func (s station) number() sti.Number {
 	return sti.Number(fmt.Sprintf("1%d02555%d%03d", s.provider+2, s.trunk, s.line))
 }
 
+// neighbour is another number of the same trunk, which no path calls.
+func (s station) neighbour() station { return station{s.provider, s.trunk, 998} }
+
 func uri(number sti.Number) string { return "sip:+" + string(number) + "@example.com" }
 
 func must[T any](value T, err error) T {

@@ -1,7 +1,6 @@
 package paths
 
 import (
-	"errors"
 	"fmt"
 	"maps"
 	"math/rand/v2"
@@ -16,44 +15,13 @@ import (
 
 const (
 	honest         = "honest"
+	signedTwice    = "honest, with an A that cannot be checked beside a C"
 	spoofersOrigID = "123e4567-e89b-42d3-a456-426655440000"
 	outsider       = sti.Number("16175550115")
 	hops           = 5
 )
 
-// spoofs are the ways in which a bad call reaches its first provider. Each gives
-// the Identity values of a call from caller to the station.
-var spoofs = map[string]func(n *network, caller sti.Number, to station) []string{
-	"unsigned": func(*network, sti.Number, station) []string { return nil },
-	"stale": func(n *network, caller sti.Number, to station) []string {
-		return []string{n.shaken(n.stranger, caller, to, 100*time.Second)}
-	},
-	"the provider's own, replayed": func(n *network, caller sti.Number, to station) []string {
-		return []string{n.shaken(sti.NewSigner(n.keys[to.provider]), caller, to, 100*time.Second)}
-	},
-	"for another caller": func(n *network, _ sti.Number, to station) []string {
-		return []string{n.shaken(n.stranger, "14155550114", to, 0)}
-	},
-	"for another target": func(n *network, caller sti.Number, to station) []string {
-		return []string{n.shaken(n.stranger, caller, station{to.provider, to.trunk, 998}, 0)}
-	},
-	"forged": func(n *network, caller sti.Number, to station) []string { return []string{n.forged(caller, to)} },
-	"stale, beside a forged one": func(n *network, caller sti.Number, to station) []string {
-		return []string{n.shaken(n.stranger, caller, to, 100*time.Second), n.forged(caller, to)}
-	},
-	"stale, beside one that cannot be checked": func(n *network, caller sti.Number, to station) []string {
-		return []string{n.shaken(n.stranger, caller, to, 100*time.Second), n.shaken(n.gone, caller, to, 0)}
-	},
-}
-
-func (n *network) shaken(signer *sti.Signer, caller sti.Number, to station, age time.Duration) string {
-	return must(signer.Shaken(caller, to.number(), sti.AttestA, spoofersOrigID, n.now.Add(-age))).Raw
-}
-
-func (n *network) forged(caller sti.Number, to station) string {
-	value, other := n.shaken(n.stranger, caller, to, 0), n.shaken(n.stranger, caller, to, time.Second)
-	return strings.Replace(value, sti.Parse(value).Signature(), sti.Parse(other).Signature(), 1)
-}
+var priority = []string{"ets.0"}
 
 // path is one call on its way.
 type path struct {
@@ -74,8 +42,8 @@ type path struct {
 
 func TestNoPathImprovesAVerdictAndNoOutageCostsOne(t *testing.T) {
 	n, seen := newNetwork(t), map[string]int{}
-	kinds := append(slices.Sorted(maps.Keys(spoofs)), honest, honest, honest, honest)
-	for seed := range 720 {
+	kinds := append(slices.Sorted(maps.Keys(spoofs)), honest, honest, honest, honest, honest, signedTwice)
+	for seed := range 1140 {
 		n.now, n.outage = time.Now(), false
 		p := &path{network: n, t: t, random: rand.New(rand.NewPCG(uint64(seed), 1)), seen: seen, kind: kinds[seed%len(kinds)]}
 		p.story = []string{fmt.Sprint("seed ", seed), p.kind}
@@ -85,13 +53,15 @@ func TestNoPathImprovesAVerdictAndNoOutageCostsOne(t *testing.T) {
 			p.forward(p.pick(line))
 		}
 	}
-	for _, step := range []string{"302", "pbx", "echo", "core", "redirect", "rest", "A", "C", "stale", "number-mismatch", "bad-signature", "unreachable", "revocation-unknown"} {
+	for _, step := range []string{"302", "pbx", "echo", "core", "redirect", "rest", "hunt", "cut", "A", "C", "stale", "number-mismatch", "bad-signature", "unreachable", "revocation-unknown"} {
 		if seen[step] == 0 {
 			t.Errorf("no path had %s", step)
 		}
 	}
 	t.Log(seen)
 }
+
+func (p *path) honest() bool { return p.kind == honest || p.kind == signedTwice }
 
 func (p *path) pick(line int) station {
 	return station{p.random.IntN(providers), p.random.IntN(len(trunks)), line}
@@ -106,7 +76,7 @@ func (p *path) fail(format string, args ...any) {
 
 func (p *path) begin() {
 	var reject []sti.Reason
-	if p.kind == honest {
+	if p.honest() {
 		reject = slices.DeleteFunc(sti.Reasons(), isOutage)
 	}
 	for provider := range p.gateways {
@@ -120,14 +90,23 @@ func (p *path) begin() {
 		caller = station{first.provider, first.trunk, 999}.number() // one of the forwarding trunk's own
 	}
 	p.call = policy.Call{From: uri(caller), Asserted: []string{uri(caller)}, To: uri(first.number())}
-	if p.kind == honest {
-		p.at = origin
-		p.retarget(first)
+	p.retarget(first)
+	switch p.kind {
+	case honest:
 		p.send(origin.provider, trunks[origin.trunk].Name, first)
 		return
+	case signedTwice:
+		gateway := must(p.stranger.Shaken(caller, first.number(), sti.AttestC, spoofersOrigID, p.now))
+		p.call.Identity, p.attest = []string{p.shaken(p.gone, caller, first, 0), gateway.Raw}, sti.AttestC
+	default:
+		p.call.Identity = spoofs[p.kind](p.network, caller, first)
+		if strings.Contains(p.kind, "rph") {
+			p.call.Priority = priority
+		}
+		if p.random.IntN(2) == 0 {
+			p.call.To = uri(first.neighbour().number())
+		}
 	}
-	p.call.Identity = spoofs[p.kind](p.network, caller, first)
-	p.retarget(first)
 	p.arrive(first)
 }
 
@@ -149,6 +128,18 @@ func (p *path) forward(to station) {
 	}
 	p.note(name)
 	p.call.Diversion = []string{uri(from.number())}
+	if proxied := name == "core" || name == "echo"; p.random.IntN(2) == 0 {
+		switch {
+		case p.honest() && proxied:
+			p.hunt(from)
+		case !p.honest() && (proxied || name == "redirect") && len(p.call.Identity) > 1:
+			// Some switches keep only one Identity header, and do not say that they divert.
+			p.note("cut")
+			if p.call.Identity = p.call.Identity[:1]; name == "core" {
+				p.call.Diversion = nil
+			}
+		}
+	}
 	switch g := p.gateways[from.provider]; name {
 	case "redirect":
 		_, answer, err := g.Answer(p.t.Context(), g.trunks[name], &p.call)
@@ -170,17 +161,36 @@ func (p *path) forward(to station) {
 	}
 }
 
+// hunt has the station try another number first. Its provider sends the call back,
+// with no div or with one that cannot be checked, and nobody answers.
+func (p *path) hunt(from station) {
+	p.note("hunt")
+	g, call := p.gateways[from.provider], p.call
+	call.Target, call.ID = uri(outsider), call.ID+", hunting"
+	leg := must(must(g.Decide(p.t.Context(), g.trunks[trunks[from.trunk].Name], &call)).Next(p.t.Context(), neverDown))
+
+	back := call
+	back.Target, back.Identity = uri(from.neighbour().number()), leg.Identity
+	if p.random.IntN(2) == 0 {
+		div := must(p.gone.Div(sti.Parse(leg.Identity[0]).Orig, outsider, from.neighbour().number(), p.now))
+		back.Identity = append(back.Identity, div.Raw)
+	}
+	must(g.Decide(p.t.Context(), g.trunks["peer"], &back))
+}
+
+func neverDown(*policy.Trunk) bool { return false }
+
 // order asks REST for a div, or for both tokens if the call has none.
 func (p *path) order(g gateway, from, to station) {
 	caller := g.trunks["rest"].Plan.Read(p.call.Asserted[0]).Number
 	order := policy.Order{Type: sti.TypeDiv, Orig: caller, Div: from.number(), Dest: []sti.Number{to.number()}, At: p.now}
-	if len(p.call.Identity) == 0 {
+	if i := slices.IndexFunc(p.call.Identity, func(value string) bool { return sti.Parse(value).Type == sti.TypeShaken }); i < 0 {
 		order.Type = sti.TypeShaken
 	} else {
-		order.Orig = sti.Parse(p.call.Identity[0]).Orig
+		order.Orig = sti.Parse(p.call.Identity[i]).Orig
 	}
 	event, err := g.Sign(p.t.Context(), g.trunks["rest"], &order)
-	if err != nil && (p.kind == honest || !errors.Is(err, policy.ErrNotAllowed)) {
+	if err != nil {
 		p.fail("REST did not sign: %v", err)
 	}
 	p.apply(&policy.Attempt{Identity: slices.Concat(p.call.Identity, event.IdentityOut)})
@@ -196,6 +206,11 @@ func (p *path) arrive(at station) {
 		decision, answer, err := g.Answer(p.t.Context(), g.trunks[name], &call)
 		p.judged(decision.Event(must(answer, err)))
 	case "rest":
+		// A lone div cures a stale token for one of the provider's own callers, if that
+		// token could not be shown to be genuine. docs/rest.md states the limit.
+		if !p.honest() && !strings.Contains(call.From, string(outsider)) {
+			p.outage = false
+		}
 		p.judged(must(g.Verify(p.t.Context(), g.trunks[name], &policy.Inquiry{Call: call, At: p.now})).Event)
 	default:
 		p.send(at.provider, "peer", at)
@@ -213,7 +228,7 @@ func (p *path) send(provider int, trunk string, to station) {
 }
 
 func (p *path) next(to station) bool {
-	attempt := must(p.decision.Next(p.t.Context(), func(*policy.Trunk) bool { return false }))
+	attempt := must(p.decision.Next(p.t.Context(), neverDown))
 	if attempt == nil {
 		return false
 	}
@@ -234,13 +249,13 @@ func (p *path) apply(a *policy.Attempt) {
 		if slices.Contains(p.call.Identity, value) || token.Type != sti.TypeShaken || token.OrigID == spoofersOrigID {
 			continue
 		}
-		if replaced = true; token.Attest != sti.AttestC && p.kind != honest {
+		if replaced = true; token.Attest != sti.AttestC && !p.honest() {
 			p.fail("a spoofed call was signed %s", token.Attest)
 		}
 	}
 	getsIdentity := a.Trunk == nil || a.Trunk.Name != "pbx"
 	lost := slices.ContainsFunc(p.call.Identity, func(value string) bool { return !slices.Contains(a.Identity, value) })
-	if p.kind == honest && getsIdentity && lost && !replaced {
+	if p.honest() && getsIdentity && lost && !replaced {
 		p.fail("a token was dropped")
 	}
 	if p.call.Identity = a.Identity; a.Caller != "" {
@@ -264,7 +279,7 @@ func (p *path) judged(event *policy.Event) {
 		p.note(event.Reason)
 	}
 	switch {
-	case p.kind != honest:
+	case !p.honest():
 		if passed && (event.Attest != "C" || event.OrigID == spoofersOrigID) {
 			p.fail("a spoofed call passed")
 		}
