@@ -44,6 +44,80 @@ type Event struct {
 	// The request line and the headers that name the parties, as they arrived
 	// and as they left. Identity is in IdentityIn and IdentityOut.
 	Before, After []Header
+
+	// Chain is the numbers that the call was forwarded from and to, by its
+	// tokens' claims, other than Caller, Dialled and Target.
+	Chain []string
+
+	// What the shaken token says of its signer, whether or not it verified:
+	// its x5u, and the SPC of the certificate there, if that could be read.
+	X5U, ClaimedSPC string
+
+	// Signer is the SPC of the key that made a token for this attempt, if one did.
+	Signer string
+
+	// Unowned says that the sending trunk does not own Caller, and so cannot earn A for it.
+	Unowned bool
+
+	// NextHop is the address and port that this attempt's INVITE last went to.
+	NextHop string
+
+	// OutCallID is the Call-ID of that INVITE, if it is not CallID.
+	OutCallID string
+
+	// Phrase is the reason phrase that came or went with Status.
+	Phrase string
+
+	// Reasons are the Reason values (RFC 3326) of the next hop's responses,
+	// provisional ones too, and of the caller's CANCEL: at most [MaxReasons], none twice.
+	Reasons []string
+
+	// Redress is where the caller may appeal a block: the URI in the Call-Info of
+	// a 603, 607 or 608 (RFC 8688 §3.2). Empty if it is only in Reasons.
+	Redress string
+
+	// EndedBy is who ended an attempt that was not answered: caller, by CANCEL;
+	// callee, by a final response; or stirgate, by a refusal or a timer.
+	EndedBy string
+
+	// FarEndCode is 436, 437 or 438 if the next hop said so of the call's Identity,
+	// as its status or as a SIP cause in Reasons (ATIS-1000074 §5.3.2). Else 0.
+	FarEndCode int
+
+	// Cause says why stirgate itself refused the call or gave up the attempt. It
+	// is from a closed set of short names, such as no-route or rate.
+	Cause string
+
+	// CauseDetail is Cause in one sentence, with the values.
+	CauseDetail string
+
+	// Setting is the configuration key behind Cause, such as
+	// trunks.office.calls_per_second. Empty if no setting would change it.
+	Setting string
+
+	// Count is how many refusals a sampled event stands for: itself, and those of
+	// its trunk and Cause that had no event since the last that had. 0 means 1.
+	Count int
+
+	// Ladder is the messages of this attempt, in order and without
+	// retransmissions: at most [MaxLadder], of which the last is always kept.
+	// The first attempt's begins with the caller's INVITE, and the final
+	// attempt's ends with the final response to the caller.
+	Ladder []Step
+}
+
+// Limits of an Event's lists.
+const (
+	MaxReasons = 8
+	MaxLadder  = 24
+)
+
+// Step is one SIP message of a call.
+type Step struct {
+	Time      time.Time
+	Callee    bool   // it passed between stirgate and the next hop, not the caller
+	Sent      bool   // by stirgate
+	StartLine string // "INVITE sip:+12025550100@192.0.2.1" or "180 Ringing", without the SIP version
 }
 
 // Header is one line of a SIP message.

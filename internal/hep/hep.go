@@ -68,8 +68,14 @@ func New(options Options) (*Agent, error) {
 // Mirror queues a copy of a message that went from source to destination over
 // transport: udp, tcp or tls. It never waits.
 func (a *Agent) Mirror(transport string, source, destination netip.AddrPort, message []byte) {
+	a.MirrorCall(transport, source, destination, message, "")
+}
+
+// MirrorCall is Mirror with a correlation ID, by which a collector shows the
+// legs of a call together: the caller's Call-ID, on a leg that has another.
+func (a *Agent) MirrorCall(transport string, source, destination netip.AddrPort, message []byte, correlationID string) {
 	buffer, _ := a.buffers.Get().(*[]byte)
-	*buffer = appendPacket((*buffer)[:0], &capture{time.Now(), transport, source, destination, message}, a.id, a.password)
+	*buffer = appendPacket((*buffer)[:0], &capture{time.Now(), transport, source, destination, message, correlationID}, a.id, a.password)
 	_, _ = a.spool.Write(*buffer) // a spool counts what it drops and never fails
 	a.buffers.Put(buffer)
 }

@@ -23,6 +23,7 @@ const (
 	chunkAgent           = 12
 	chunkPassword        = 14
 	chunkPayload         = 15
+	chunkCorrelationID   = 17
 )
 
 const (
@@ -32,6 +33,9 @@ const (
 	// maxPacket is the most that a UDP datagram holds, a little under what
 	// HEP's own 16-bit length allows.
 	maxPacket = 65507
+
+	// A longer correlation ID is left out: a part of one would match nothing.
+	maxCorrelationID = 1024
 
 	familyIPv4  = 2
 	familyIPv6  = 10
@@ -46,6 +50,7 @@ type capture struct {
 	transport           string
 	source, destination netip.AddrPort
 	message             []byte
+	correlationID       string
 }
 
 // appendPacket encodes c, cutting the end off a message that does not fit.
@@ -81,6 +86,9 @@ func appendPacket(b []byte, c *capture, agent uint32, password string) []byte {
 	}
 	if password != "" {
 		b = append(appendChunk(b, chunkPassword, len(password)), password...)
+	}
+	if id := c.correlationID; id != "" && len(id) <= maxCorrelationID {
+		b = append(appendChunk(b, chunkCorrelationID, len(id)), id...)
 	}
 	room := maxPacket - (len(b) - start) - headerSize
 	message := c.message[:min(len(c.message), room)]
