@@ -33,7 +33,8 @@ func (s *Server) receive(in transport.Arrival, data []byte) {
 		s.receiveRequest(s.snapshot.Load(), &r)
 	case filter.HoldsVerstat(m.ToTag):
 		s.refuse(in, m, uncleanable)
-	case !s.transactions.Receive(m, &in):
+	case s.transactions.Receive(m, &in), s.edge.Response(s.snapshot.Load(), m, &in), s.registrar.Response(s.snapshot.Load(), m, in.Source.Addr):
+	default:
 		s.monitor.Count(monitor.StrayResponse)
 		s.monitor.Sampled.Debug().Str("source", in.Source.Addr.String()).Str("call_id", m.CallID).Int("status", m.Status).
 			Msg("a response matches no transaction, or is not from the trunk that was asked")
@@ -43,16 +44,23 @@ func (s *Server) receive(in transport.Arrival, data []byte) {
 // receiveRequest gives a request to its transaction, its dialog, or policy.
 func (s *Server) receiveRequest(snapshot *trunk.Snapshot, r *transaction.Request) {
 	switch {
-	case s.transactions.Absorb(r):
+	case snapshot.Binding && s.edge.Request(snapshot, r), s.transactions.Absorb(r):
 	case r.Method == "CANCEL", r.Method == "ACK" && r.ToTag == "":
 		// RFC 3261 §16.10 would have such a CANCEL sent on, but where its INVITE went is not known.
 		s.admission.RefuseStray(snapshot, r)
 	case r.ToTag != "":
 		s.proxy.ForwardInDialog(snapshot, r)
 	default:
-		from := s.admission.Admit(snapshot, r)
+		from, proven := s.admission.Admit(snapshot, r)
 		if from == nil || !s.admission.Validate(r) {
 			return
+		}
+		if r.Method == "REGISTER" && from.Register {
+			s.registrar.Register(snapshot, from, r)
+			return
+		}
+		if from.NAT && proven {
+			s.registrar.Admitted(snapshot, from, r)
 		}
 		if r.Method == "INVITE" {
 			s.receiveInvite(snapshot, from, r)
@@ -110,7 +118,10 @@ func (s *Server) answer(from *trunk.Trunk, r *transaction.Request) {
 		}
 	case "BYE", "PRACK", "UPDATE", "INFO":
 		reply(r, 481, "Call/Transaction Does Not Exist")
-	case "REGISTER", "SUBSCRIBE", "NOTIFY", "PUBLISH", "MESSAGE", "REFER":
+	case "REGISTER":
+		s.monitor.Sampled.Warn().Str("call_id", r.CallID).Msgf("REGISTER from %s refused: trunk %s does not have register: true", r.In.Source.Addr, from.Name())
+		reply(r, 405, "Method Not Allowed", allow)
+	case "SUBSCRIBE", "NOTIFY", "PUBLISH", "MESSAGE", "REFER":
 		if r.Method == "REFER" && !proxy.MayRefer(from, nil) {
 			reply(r, 403, "Forbidden")
 		} else {

@@ -1,5 +1,5 @@
-// Package sip is the gateway's SIP edge: a record-routing proxy, a B2BUA and a
-// redirect server, on UDP, TCP and TLS. It reads an INVITE into a
+// Package sip is the gateway's SIP edge: a record-routing proxy, a B2BUA, a
+// registrar and a redirect server, on UDP, TCP and TLS. It reads an INVITE into a
 // [policy.Call], applies the edits that policy returns, and sends it on.
 //
 // A table holds each dialog, and only requests that match one cross. Record-Route
@@ -20,9 +20,13 @@ import (
 	"github.com/stirgate/stirgate/policy"
 	"github.com/stirgate/stirgate/sip/internal/admission"
 	"github.com/stirgate/stirgate/sip/internal/admission/digest"
+	"github.com/stirgate/stirgate/sip/internal/edge"
+	"github.com/stirgate/stirgate/sip/internal/location"
+	"github.com/stirgate/stirgate/sip/internal/media"
 	"github.com/stirgate/stirgate/sip/internal/monitor"
 	"github.com/stirgate/stirgate/sip/internal/proxy"
 	"github.com/stirgate/stirgate/sip/internal/redirect"
+	"github.com/stirgate/stirgate/sip/internal/registrar"
 	"github.com/stirgate/stirgate/sip/internal/transaction"
 	"github.com/stirgate/stirgate/sip/internal/transport"
 	"github.com/stirgate/stirgate/sip/internal/trunk"
@@ -47,7 +51,11 @@ type Server struct {
 	transport    *transport.Layer
 	transactions *transaction.Layer
 	locator      *trunk.Locator
+	bindings     *location.Table
+	media        *media.Relay
 	admission    *admission.Control
+	registrar    *registrar.Registrar
+	edge         *edge.Proxy
 	proxy        *proxy.Proxy
 	redirect     *redirect.Server
 
@@ -76,6 +84,10 @@ func listen(options Options, settings Settings, timers timers) (*Server, error) 
 	s.life, s.stop = context.WithCancel(context.Background())
 	s.connectLayers(options)
 	commit()
+	s.ticker.Go(func() { s.bindings.Run(s.life, timers.tick, func() bool { return s.snapshot.Load().Binding }) })
+	if s.snapshot.Load().Binding {
+		_ = s.bindings.Refresh(s.life) // it fails only once the server has closed
+	}
 	if err := s.transport.Listen(); err != nil {
 		s.Close()
 		return nil, err
@@ -93,23 +105,28 @@ func (s *Server) connectLayers(options Options) {
 	s.transport = transport.New(transport.Options{
 		Listeners: s.listeners, MaxConnections: options.MaxConnections, DNSServers: options.DNSServers, Monitor: s.monitor,
 		Receive: s.receive, Refuse: s.refuseUnframed, Mirror: options.Mirror,
-		Known:     func(source netip.Addr) bool { return s.snapshot.Load().Sources.Knows(source) },
-		ServerTLS: func() *tls.Config { return s.snapshot.Load().ServerTLS },
+		Known:       func(source netip.Addr) bool { return s.snapshot.Load().Sources.Knows(source) },
+		ServerTLS:   func() *tls.Config { return s.snapshot.Load().ServerTLS },
+		AnswersSTUN: func() bool { return s.snapshot.Load().Binding },
 	})
 	s.transactions = transaction.New(s.transport)
 	s.locator = &trunk.Locator{
 		Transport: s.transport, Transactions: s.transactions, Monitor: s.monitor,
 		RetryInterval: retryTicks * s.timers.tick, ProbeTimeout: 2 * s.timers.silence,
 	}
+	s.bindings, s.media = location.NewTable(s.transport, s.monitor, newBindingStore(options.Bindings)), media.NewRelay(s.monitor)
 	s.admission = &admission.Control{
-		Transport: s.transport, Transactions: s.transactions, Locator: s.locator, Monitor: s.monitor,
+		Transport: s.transport, Transactions: s.transactions, Locator: s.locator, Bindings: s.bindings, Monitor: s.monitor,
 		Digest: digest.New(digest.Options{MAC: func(data []byte) [32]byte { return s.snapshot.Load().Secret.MAC("nonce", string(data)) }}),
 	}
 	dialogs := dialogEvents(options.Dialogs)
 	s.proxy = proxy.New(proxy.Options{
 		Transport: s.transport, Transactions: s.transactions, Locator: s.locator, Admission: s.admission, Monitor: s.monitor,
+		Bindings: s.bindings, Media: s.media,
 		Snapshot: s.snapshot.Load, Wait: s.wait, Silence: s.timers.silence, Events: events, Answered: dialogs.answered, Ended: dialogs.ended,
 	})
+	s.registrar = &registrar.Registrar{Transport: s.transport, Transactions: s.transactions, Bindings: s.bindings, Monitor: s.monitor}
+	s.edge = &edge.Proxy{Transport: s.transport, Transactions: s.transactions, Bindings: s.bindings}
 	s.redirect = &redirect.Server{Transport: s.transport, Transactions: s.transactions, Monitor: s.monitor, Events: events, Wait: s.wait}
 }
 
@@ -142,6 +159,7 @@ func (s *Server) Prepare(settings Settings) (commit func(), err error) {
 	}
 	return func() {
 		snapshot.Commit(s.transport, s.snapshot.Load())
+		s.media.Configure(snapshot.RTPEngines)
 		s.snapshot.Store(snapshot)
 	}, nil
 }
@@ -157,6 +175,8 @@ func (s *Server) tick() {
 		case now := <-ticker.C:
 			s.transactions.Tick(now)
 			s.locator.Probe(s.snapshot.Load(), now)
+			s.registrar.KeepAlive(s.snapshot.Load())
+			s.media.Ping()
 		}
 	}
 }
@@ -181,5 +201,6 @@ func (s *Server) Close() {
 	s.ticker.Wait()
 	s.transport.Close()
 	s.proxy.Close()
+	s.media.Close()
 	s.transactions.Close()
 }

@@ -25,6 +25,9 @@ type Options struct {
 	// Mirror, if set, gets each message that comes or goes, and must neither block nor keep it.
 	Mirror func(transport string, source, destination netip.AddrPort, message []byte)
 
+	// Bindings, if set, keeps registrations. Without it they are only in memory.
+	Bindings BindingStore
+
 	// DNSServers replace the system's.
 	DNSServers []netip.AddrPort
 }
@@ -38,6 +41,7 @@ type Settings struct {
 	MaxCalls    int              // being set up at once
 	MaxDialogs  int              // in the dialog table; 0 is the default
 	RingTime    time.Duration    // Timer C
+	RTPEngines  []netip.AddrPort // their ng ports
 }
 
 // Listener is a socket to serve.
@@ -60,6 +64,8 @@ type Trunk struct {
 	Listener           string // as [Listener.String] gives it; empty for any
 	Username, Password string
 	ClientNames        []string // it must present a certificate for one of these, under TLS.RootCAs
+	Register           bool     // it registers, with its password
+	NAT                bool     // calls reach it by the flow on which it was last admitted
 
 	To             []Hop
 	TLS            *tls.Config // for the connections that are dialled
@@ -67,6 +73,8 @@ type Trunk struct {
 	LargeOverTCP   bool
 	HideTopology   bool
 	CallsPerSecond int
+	MaxCalls       int  // at once, in both directions; 0 for no limit
+	RelayMedia     bool // through rtpengine
 
 	FailoverOn          []int         // statuses after which the next hop is tried; nil is the default
 	DialogProbeInterval time.Duration // how often an idle dialog is sent OPTIONS; 0 is never

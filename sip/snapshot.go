@@ -26,6 +26,7 @@ func newSnapshot(listeners []*transport.Listener, settings Settings, earlier *tr
 	s := &trunk.Snapshot{
 		Engine: settings.Engine, Secret: settings.Secret, ServerTLS: &tls.Config{MinVersion: tls.VersionTLS12},
 		MaxCalls: settings.MaxCalls, MaxDialogs: cmp.Or(settings.MaxDialogs, defaultMaxDialogs), TimerC: settings.RingTime,
+		RTPEngines: settings.RTPEngines,
 	}
 	if settings.Certificate != nil {
 		s.ServerTLS.Certificates = []tls.Certificate{*settings.Certificate}
@@ -49,6 +50,7 @@ func newTrunk(given *Trunk, listeners []*transport.Listener) (*trunk.Trunk, erro
 		ClientNames: given.ClientNames, TLS: given.TLS, ProbeInterval: given.ProbeInterval, DialogProbeInterval: given.DialogProbeInterval,
 		FailoverOn: given.FailoverOn, LargeOverTCP: given.LargeOverTCP, HideTopology: given.HideTopology,
 		CallsPerSecond: given.CallsPerSecond, Redirect: (*trunk.Redirect)(given.Redirect),
+		Register: given.Register, NAT: given.NAT, MaxCalls: given.MaxCalls, RelayMedia: given.RelayMedia,
 	}
 	for _, source := range given.From {
 		t.From = append(t.From, trunk.Source(source))

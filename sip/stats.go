@@ -9,6 +9,7 @@ type Stats struct {
 	Dropped     map[string]uint64 // messages that were refused or lost before any decision, by cause
 	Shed        map[string]uint64 // new calls that got 503, by cause
 	Hops        []HopHealth
+	RTPEngines  []HopHealth // with no Trunk
 }
 
 // HopHealth is whether one of a trunk's next hops answers.
@@ -27,6 +28,9 @@ func (s *Server) Stats() Stats {
 		for i := range t.To {
 			stats.Hops = append(stats.Hops, HopHealth{t.Name(), t.To[i].String(), !s.locator.HopDown(&t.To[i])})
 		}
+	}
+	for _, engine := range s.media.Health() {
+		stats.RTPEngines = append(stats.RTPEngines, HopHealth{Hop: engine.Engine, Up: engine.Up})
 	}
 	return stats
 }

@@ -4,6 +4,7 @@ package admission
 
 import (
 	"github.com/stirgate/stirgate/sip/internal/admission/digest"
+	"github.com/stirgate/stirgate/sip/internal/location"
 	"github.com/stirgate/stirgate/sip/internal/message"
 	"github.com/stirgate/stirgate/sip/internal/monitor"
 	"github.com/stirgate/stirgate/sip/internal/transaction"
@@ -16,34 +17,57 @@ type Control struct {
 	Transport    *transport.Layer
 	Transactions *transaction.Layer
 	Locator      *trunk.Locator
+	Bindings     *location.Table
 	Digest       *digest.Authenticator
 	Monitor      *monitor.Monitor
 }
 
 // Admit returns the trunk that a request outside a dialog belongs to, or nil.
-func (c *Control) Admit(s *trunk.Snapshot, r *transaction.Request) *trunk.Trunk {
-	matched := s.Sources.Match(&r.In)
+// Proven is false if the trunk has a password, and the request was let in without.
+func (c *Control) Admit(s *trunk.Snapshot, r *transaction.Request) (from *trunk.Trunk, proven bool) {
+	from = s.Sources.Match(&r.In)
+	switch r.Method {
+	case "OPTIONS":
+		if owner, _ := c.Bindings.At(s, r.In.Back.Addr); from == nil && owner != nil && owner.Takes(&r.In) {
+			from = owner
+		}
+	case "REGISTER": // it may share its NAT's address with a trunk that has no password
+		if named := namedTrunk(s, r); from != nil && !from.Register && named != nil && named.Register && MayProve(&r.In, named) {
+			from = named
+		}
+	}
 	// A PBX that watches its trunk with OPTIONS takes a challenge for a failure.
-	needsNoPassword := matched != nil && (matched.Username == "" || r.Method == "OPTIONS")
-	from := matched
+	needsNoPassword := from != nil && (from.Username == "" || r.Method == "OPTIONS")
 	switch {
-	case needsNoPassword && (!s.HasPasswords() || !r.Has(message.ProxyAuthorization)):
-	case matched == nil && !s.Roaming:
+	case needsNoPassword && (!s.HasPasswords() || !hasCredentials(r.Message)):
+	case from == nil && !s.Roaming:
 		c.Monitor.Warn(monitor.UnknownSource).Str("call_id", r.CallID).
 			Msgf("%s from %s refused: no trunk's from matches this address", r.Method, r.In.Source.Addr)
 		c.Transactions.Reply(r, 403, "Forbidden")
-		return nil
+		return nil, false
 	default:
-		proven, outcome := c.check(s, r)
-		if outcome == digest.Accepted {
-			from = proven
+		prover, outcome := c.check(s, r)
+		if proven = outcome == digest.Accepted; proven {
+			from = prover
 		} else if !needsNoPassword || outcome != digest.Missing {
-			c.refuseCredentials(s, r, matched, outcome)
-			return nil
+			c.refuseCredentials(s, r, from, outcome)
+			return nil, false
 		}
 	}
 	r.In.Admitted()
-	return from
+	return from, proven || from.Username == ""
+}
+
+// namedTrunk returns the trunk whose username is the user in From, or nil.
+func namedTrunk(s *trunk.Snapshot, r *transaction.Request) *trunk.Trunk {
+	return s.ByUsername(message.ParseURI(message.URIOf(r.Get(message.From))).User)
+}
+
+// Clients do not all keep to the header that their challenge asked for.
+var credentials = message.Kinds(message.ProxyAuthorization, message.Authorization)
+
+func hasCredentials(m *message.Message) bool {
+	return m.Has(message.ProxyAuthorization) || m.Has(message.Authorization)
 }
 
 // Authenticate reports whether a request within a dialog proves the trunk's password.
@@ -59,11 +83,16 @@ func (c *Control) Authenticate(s *trunk.Snapshot, r *transaction.Request, t *tru
 }
 
 func digestRequest(r *transaction.Request) digest.Request {
-	return digest.Request{Method: r.Method, URI: r.URI, CallID: r.CallID, FromTag: r.FromTag, Source: r.In.Source.Addr.Addr()}
+	bound := digest.Request{Method: r.Method, URI: r.URI, CallID: r.CallID, FromTag: r.FromTag, Source: r.In.Source.Addr.Addr()}
+	if r.Method == "REGISTER" { // it makes no dialog, and so may have a new tag each time
+		bound.FromTag = ""
+	}
+	return bound
 }
 
 func (c *Control) check(s *trunk.Snapshot, r *transaction.Request) (*trunk.Trunk, digest.Outcome) {
-	username, outcome := c.Digest.Check(digestRequest(r), r.Lines(message.ProxyAuthorization), func(username string) (string, bool) {
+	given := append(r.Lines(message.ProxyAuthorization), r.Lines(message.Authorization)...)
+	username, outcome := c.Digest.Check(digestRequest(r), given, func(username string) (string, bool) {
 		if t := s.ByUsername(username); t != nil && MayProve(&r.In, t) {
 			return t.Password, true
 		}
@@ -82,11 +111,19 @@ func (c *Control) refuseCredentials(s *trunk.Snapshot, r *transaction.Request, e
 	if outcome == digest.Wrong || outcome == digest.Throttled {
 		c.Monitor.Warn(monitor.BadCredentials).Str("source", r.In.Source.Addr.String()).Str("call_id", r.CallID).
 			Stringer("credentials", outcome).Msg("digest authentication failed")
-		c.Transactions.Reply(r, 403, "Forbidden")
+		if outcome == digest.Throttled && r.Method == "REGISTER" { // after a 403, some PBXs never try again
+			c.Transactions.Reply(r, 503, "Service Unavailable", message.Header{Name: "Retry-After", Value: "60"})
+		} else {
+			c.Transactions.Reply(r, 403, "Forbidden")
+		}
 		return
 	}
 	if expected == nil { // a trunk with no from is known only by the name that it gives
-		expected = s.ByUsername(message.ParseURI(message.URIOf(r.Get(message.From))).User)
+		expected = namedTrunk(s, r)
+	}
+	status, phrase, name := 407, "Proxy Authentication Required", "Proxy-Authenticate"
+	if r.Method == "REGISTER" {
+		status, phrase, name = 401, "Unauthorized", "WWW-Authenticate"
 	}
 	var algorithms []string
 	if expected != nil {
@@ -94,15 +131,15 @@ func (c *Control) refuseCredentials(s *trunk.Snapshot, r *transaction.Request, e
 	}
 	var challenges []message.Header
 	for _, challenge := range c.Digest.Challenges(digestRequest(r), outcome == digest.Stale, algorithms...) {
-		challenges = append(challenges, message.Header{Name: "Proxy-Authenticate", Value: challenge})
+		challenges = append(challenges, message.Header{Name: name, Value: challenge})
 	}
-	c.Transactions.Reply(r, 407, "Proxy Authentication Required", challenges...)
+	c.Transactions.Reply(r, status, phrase, challenges...)
 }
 
 // RemoveCredentials takes out those that were meant for the gateway. Others are the next hop's.
 func (c *Control) RemoveCredentials(m *message.Message) {
-	if m.Has(message.ProxyAuthorization) {
-		m.DeleteFunc(func(h message.Header) bool { return h.Kind == message.ProxyAuthorization && c.Digest.Ours(h.Value) })
+	if hasCredentials(m) {
+		m.DeleteFunc(func(h message.Header) bool { return credentials.Has(h.Kind) && c.Digest.Ours(h.Value) })
 	}
 }
 

@@ -17,11 +17,13 @@ func (c *Control) Validate(r *transaction.Request) bool {
 		c.Transactions.Reply(r, 416, "Unsupported URI Scheme")
 		return false
 	}
-	if r.Hops == 0 && !c.isPing(r.Message) {
+	if r.Hops == 0 && r.Method != "REGISTER" && !c.isPing(r.Message) {
 		c.Transactions.Reply(r, 483, "Too Many Hops")
 		return false
 	}
-	unknown := slices.DeleteFunc(r.Values(message.ProxyRequire), func(option string) bool { return strings.EqualFold(option, "privacy") })
+	unknown := slices.DeleteFunc(r.Values(message.ProxyRequire), func(option string) bool {
+		return strings.EqualFold(option, "privacy") || r.Method == "REGISTER" && strings.EqualFold(option, "gin")
+	})
 	if len(unknown) > 0 && r.Method != "ACK" {
 		c.Transactions.Reply(r, 420, "Bad Extension", message.Header{Name: "Unsupported", Value: strings.Join(unknown, ", ")})
 		return false

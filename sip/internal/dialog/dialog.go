@@ -6,6 +6,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/stirgate/stirgate/sip/internal/media"
 	"github.com/stirgate/stirgate/sip/internal/transaction"
 	"github.com/stirgate/stirgate/sip/internal/transport"
 	"github.com/stirgate/stirgate/sip/internal/trunk"
@@ -45,6 +46,8 @@ type Dialog struct {
 
 	PrivateNumber  string // digits of a caller whom a side may not learn
 	VerifiedCaller string // set if the callee's From says that this number is verified
+
+	Media *media.Session // nil unless its media is relayed
 
 	// Setup is the INVITE's client transaction, while that relays nothing but this dialog's 2xx.
 	Setup transaction.ID
@@ -89,6 +92,7 @@ type Side struct {
 	PrivacyApplies   bool // it may not learn who the caller is
 	AnonymousContact bool // the other side does not know its Target
 	Private          bool // it has asked a customer not to be shown who it is
+	HasChannel       bool // it counts towards its trunk's max_calls
 	Probed           bool // an OPTIONS to it is under way
 
 	Subscriptions uint8 // its REFERs that still wait for their last NOTIFY
@@ -124,13 +128,14 @@ func (d *Dialog) link() *Dialog {
 }
 
 // Fork returns another dialog of the same INVITE, whose callee is still to be filled in.
-func (d *Dialog) Fork(callee transport.Flow) *Dialog {
+func (d *Dialog) Fork(callee transport.Flow, behindNAT bool) *Dialog {
 	fork := &Dialog{
-		Sides: d.Sides, PrivateNumber: d.PrivateNumber, VerifiedCaller: d.VerifiedCaller, id: d.id, born: d.born, epoch: d.epoch,
+		Sides: d.Sides, PrivateNumber: d.PrivateNumber, VerifiedCaller: d.VerifiedCaller, Media: d.Media, id: d.id, born: d.born, epoch: d.epoch,
 		TopologyHidden: d.TopologyHidden, CallerRewritten: d.CallerRewritten, CalleeRewritten: d.CalleeRewritten,
 	}
 	side := &fork.Sides[Callee]
 	side.Flow, side.Next, side.Target, side.Routes = callee, callee, "", nil
-	side.BehindNAT, side.Private, side.Probed = false, false, false
+	fork.Sides[Caller].HasChannel, fork.Sides[Caller].Probed, side.HasChannel = false, false, false
+	side.BehindNAT, side.Private, side.Probed = behindNAT, false, false
 	return fork.link()
 }

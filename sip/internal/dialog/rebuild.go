@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/stirgate/stirgate/sip/internal/filter"
+	"github.com/stirgate/stirgate/sip/internal/media"
 	"github.com/stirgate/stirgate/sip/internal/message"
 	"github.com/stirgate/stirgate/sip/internal/trunk"
 )
@@ -19,7 +20,7 @@ const (
 
 // Rebuild finds a recovery token in a request, and returns its sender's side
 // of the dialog that it describes, or nil. The dialog is in no table yet.
-func Rebuild(s *trunk.Snapshot, request *message.Message) *Side {
+func Rebuild(s *trunk.Snapshot, relay *media.Relay, request *message.Message) *Side {
 	uris := routing(request)
 	for at, uri := range nearestFirst(uris) {
 		if at > maxTokenPlaces && at < len(uris)-1 {
@@ -27,7 +28,7 @@ func Rebuild(s *trunk.Snapshot, request *message.Message) *Side {
 		}
 		var holder *Side
 		if reference, token, ok := ParseReference(uri.User); ok && token != "" {
-			holder = openToken(s, reference, token, request)
+			holder = openToken(s, relay, reference, token, request)
 		} else if !ok && len(uri.User) >= shortestTokenV1 {
 			holder = openTokenV1(s, message.Unescape(uri.User), request)
 		}

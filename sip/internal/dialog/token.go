@@ -1,10 +1,12 @@
 package dialog
 
 import (
+	"cmp"
 	"encoding/base64"
 	"encoding/binary"
 
 	"github.com/stirgate/stirgate/policy"
+	"github.com/stirgate/stirgate/sip/internal/media"
 	"github.com/stirgate/stirgate/sip/internal/message"
 	"github.com/stirgate/stirgate/sip/internal/topology"
 	"github.com/stirgate/stirgate/sip/internal/trunk"
@@ -115,13 +117,13 @@ func (s *Side) Token(secret *policy.Secret) string {
 	}
 	// The holder knows its own forms, and of the far side all that was not hidden from it.
 	e = e.textIf(d.CallerRewritten, far.CallerAddress).textIf(d.CalleeRewritten, far.CalleeAddress).
-		textIf(d.TopologyHidden, far.CallID).textIf(d.TopologyHidden || far.AnonymousContact, far.Target).text(d.PrivateNumber)
+		textIf(d.TopologyHidden, far.CallID).textIf(d.TopologyHidden || far.AnonymousContact, far.Target).text(d.PrivateNumber).text(d.Media.Reference())
 	context := reference.context(s)
 	return context[1] + secret.Seal(e, context...)
 }
 
 // openToken rebuilds a dialog but for what the holder's request says. It returns nil for a bad token.
-func openToken(s *trunk.Snapshot, reference Reference, token string, request *message.Message) *Side {
+func openToken(s *trunk.Snapshot, relay *media.Relay, reference Reference, token string, request *message.Message) *Side {
 	d := (&Dialog{id: reference.id}).link()
 	holder := &d.Sides[reference.holder()]
 	holder.identify(request)
@@ -135,6 +137,7 @@ func openToken(s *trunk.Snapshot, reference Reference, token string, request *me
 	in.trunksAndFlows(s, d)
 	far := holder.Other()
 	far.CallerAddress, far.CalleeAddress, far.CallID, far.Target, d.PrivateNumber = in.text(), in.text(), in.text(), in.text(), in.text()
+	d.Media = relay.Resume(cmp.Or(d.Sides[Caller].CallID, holder.CallID), in.text())
 	if in.bad || format != tokenFormat {
 		return nil
 	}

@@ -64,7 +64,7 @@ func checkFormat(t *testing.T, route, target, contact string) {
 		toCallee:  request("sip:"+contact+"@g", "in", caller, "<sip:b@h>;tag="+hiddenTag, routes),
 		"nothing": request("sip:"+contact+"@g", "other", caller, "<sip:b@h>;tag="+hiddenTag, "<sip:"+route+"@g;lr>"),
 	} {
-		if got := describe(Rebuild(snapshot(t), m)); got != want {
+		if got := describe(Rebuild(snapshot(t), nil, m)); got != want {
 			t.Errorf("got  %swant %s", got, want)
 		}
 	}
@@ -130,7 +130,7 @@ func TestADialogLastsADayAndItsTokenIsThenGoodOnlyForBye(t *testing.T) {
 		d.Unlock()
 		try := func(table *Table, method string, want error) {
 			t.Helper()
-			d := Rebuild(s, bye).Dialog()
+			d := Rebuild(s, nil, bye).Dialog()
 			d.Lock()
 			defer d.Unlock()
 			if err := table.Recover(d, method, false, 1); !errors.Is(err, want) {

@@ -95,7 +95,6 @@ func protectPrivacy(m *message.Message, rules *Rules, senderIsPrivate bool) (ano
 }
 
 // trimOpaque takes the number out of the headers that describe the body or the session.
-// Credentials that hold it go whole.
 func trimOpaque(m *message.Message, shows func(string) bool) {
 	for i := range m.Headers {
 		h := &m.Headers[i]

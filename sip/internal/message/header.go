@@ -22,6 +22,7 @@ const (
 	RecordRoute
 	ProxyRequire
 	ProxyAuthorization
+	Authorization
 	Date
 	Reason
 	RetryAfter
@@ -56,7 +57,7 @@ const (
 var names = map[Kind]string{
 	Via: "Via", From: "From", To: "To", CallID: "Call-ID", CSeq: "CSeq", MaxForwards: "Max-Forwards",
 	ContentLength: "Content-Length", Contact: "Contact", Route: "Route", RecordRoute: "Record-Route",
-	ProxyRequire: "Proxy-Require", ProxyAuthorization: "Proxy-Authorization", Date: "Date", Reason: "Reason",
+	ProxyRequire: "Proxy-Require", ProxyAuthorization: "Proxy-Authorization", Authorization: "Authorization", Date: "Date", Reason: "Reason",
 	RetryAfter: "Retry-After", Identity: "Identity", AssertedIdentity: "P-Asserted-Identity",
 	PreferredIdentity: "P-Preferred-Identity", RemotePartyID: "Remote-Party-ID", Privacy: "Privacy",
 	Diversion: "Diversion", HistoryInfo: "History-Info", ReferTo: "Refer-To", ReferredBy: "Referred-By",
@@ -73,7 +74,7 @@ var aliases = map[string]Kind{
 	"P-Charge-Info": Billing, "P-Served-User": Billing,
 	"Reply-To": CallerInfo, "Organization": CallerInfo, "P-Access-Network-Info": CallerInfo,
 	"c": Opaque, "Content-Type": Opaque, "Content-ID": Opaque, "Content-Disposition": Opaque, "Geolocation": Opaque,
-	"Proxy-Authenticate": Opaque, "WWW-Authenticate": Opaque, "Authorization": Opaque, "RSeq": Opaque, "RAck": Opaque,
+	"Proxy-Authenticate": Opaque, "WWW-Authenticate": Opaque, "RSeq": Opaque, "RAck": Opaque,
 }
 
 type knownName struct {

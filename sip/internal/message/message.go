@@ -119,6 +119,19 @@ func (m *Message) Values(kind Kind) []string {
 	return values
 }
 
+// Named returns the values of the headers with any of those names, whatever their kind.
+func (m *Message) Named(names ...string) (values []string) {
+	for _, header := range m.Headers {
+		for rest := header.Value; rest != "" && among(header.Name, names); {
+			var value string
+			if value, rest = CutList(rest); value != "" {
+				values = append(values, value)
+			}
+		}
+	}
+	return values
+}
+
 // Add appends a line.
 func (m *Message) Add(kind Kind, value string) {
 	m.Headers = append(m.Headers, Header{kind.String(), value, kind})

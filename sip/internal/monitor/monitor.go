@@ -28,13 +28,15 @@ const (
 	ShedRate
 	ShedBacklog
 	ShedDraining
+	ShedMaxCalls
+	ShedMedia
 	causes
 )
 
 // names are metric labels, and so keep their spelling.
 var names = [causes]string{
 	"malformed", "unknown-source", "bad-credentials", "bad-seal", "stray-response", "queue-full", "send-failed", "panic",
-	"calls", "dialogs", "rate", "backlog", "draining",
+	"calls", "dialogs", "rate", "backlog", "draining", "max-calls", "media",
 }
 
 // Monitor is the counters and the log of one SIP edge.

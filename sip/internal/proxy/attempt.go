@@ -15,6 +15,7 @@ type attempt struct {
 	hops         []transport.Destination // not yet tried
 	triedTCP     bool                    // the first of them was, for the INVITE's size, and now takes it by UDP
 	hideTopology bool
+	hasChannel   bool // it counts towards its trunk's max_calls
 	event        *policy.Event
 }
 
@@ -34,6 +35,7 @@ func (c *call) newAttempt(next *policy.Attempt) *attempt {
 // endAttempt keeps the attempt under way until it is known whether another follows.
 func (c *call) endAttempt(status int) {
 	c.emitPrevious()
+	c.releaseCallee()
 	c.attempt.event.Status = status
 	c.previous, c.attempt = c.attempt, nil
 }
@@ -53,6 +55,7 @@ func (c *call) emit(event *policy.Event) {
 // conclude emits the call's last event. That is the answering attempt's, even
 // if its trunk had been given up for silent.
 func (c *call) conclude() {
+	c.releaseCallee()
 	switch {
 	case c.answered != nil && c.answered != c.attempt:
 		if c.attempt != nil && c.attempt.event.After != nil {

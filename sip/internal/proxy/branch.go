@@ -28,6 +28,8 @@ type branch struct {
 	client  *transaction.Client
 	state   branchState
 
+	mediaReleased bool
+
 	silenceTimer *time.Timer
 	timerC       *time.Timer
 }
@@ -44,9 +46,20 @@ func (b *branch) Accepts(in *transport.Arrival) bool { return b.forks.Accepts(in
 
 // Response takes a response that the client transaction has let through.
 func (b *branch) Response(m *message.Message) {
+	if needsQueue(b.forks.first.Media, m) {
+		b.forks.queueResponse(m, b.onResponse)
+	} else {
+		b.onResponse(m)
+	}
+}
+
+func (b *branch) onResponse(m *message.Message) {
 	b.call.run(func() {
 		c, locator := b.call, b.call.proxy.Locator
-		if pause := seconds(m.Get(message.RetryAfter)); m.Status == 503 && pause > 0 {
+		if m.Status >= 200 {
+			defer b.releaseMedia()
+		}
+		if pause := seconds(m.Get(message.RetryAfter)); m.Status == 503 && pause > 0 && !b.forks.bound {
 			locator.RetryAfter(&b.forks.flow, pause)
 		} else {
 			locator.Answered(&b.forks.flow)
@@ -65,7 +78,7 @@ func (b *branch) Response(m *message.Message) {
 			c.redirected(b, m)
 		default:
 			b.leave(finished)
-			if b.forks.translateFailure(m); b.attempt.to.FailsOver(m.Status) {
+			if b.forks.translateFailure(m); b.attempt.to.FailsOver(m.Status) || m.Status == flowFailed {
 				c.failOver(m)
 			} else {
 				c.refused(m)
@@ -94,7 +107,7 @@ func (b *branch) onSuccess(m *message.Message) {
 	c := b.call
 	b.client.SetUser(b.forks) // further ones need nothing of the call
 	if c.status != 0 {
-		b.forks.Response(m)
+		b.forks.relaySuccess(m)
 		return
 	}
 	relayed := b.forks.translateSuccess(m)
@@ -120,15 +133,30 @@ func (b *branch) removeOwnReasons(m *message.Message) {
 // Failed takes Timer B, a transport error, or a CANCEL that led to nothing.
 func (b *branch) Failed(status int) {
 	b.call.run(func() {
-		if b.state >= abandoned {
+		if b.releaseMedia(); b.state >= abandoned {
 			return
 		}
 		if b.state != proceeding {
-			b.call.proxy.Locator.Unreachable(&b.forks.flow)
+			b.noteUnreachable()
 		}
 		b.leave(finished)
 		b.call.failOver(b.call.response(status, failurePhrases[status]))
 	})
+}
+
+// noteUnreachable has a next hop tried last. Bindings keep their own order.
+func (b *branch) noteUnreachable() {
+	if !b.forks.bound {
+		b.call.proxy.Locator.Unreachable(&b.forks.flow)
+	}
+}
+
+// releaseMedia ends the branch's hold when its transaction can bring no first answer. An answered dialog has its own.
+func (b *branch) releaseMedia() {
+	if !b.mediaReleased {
+		b.mediaReleased = true
+		b.forks.first.Media.Release()
+	}
 }
 
 var failurePhrases = map[int]string{408: "Request Timeout", 503: "Service Unavailable"}
@@ -138,7 +166,7 @@ func (b *branch) onSilence() {
 		return
 	}
 	c := b.call
-	c.proxy.Locator.Unreachable(&b.forks.flow)
+	b.noteUnreachable()
 	if b.state = silent; c.cancelled || c.mayFailOver() {
 		b.abandon()
 		c.failOver(c.response(408, "Request Timeout"))

@@ -32,13 +32,14 @@ type call struct {
 	decision *policy.Decision
 	attempt  *attempt
 
-	branch    *branch  // the one that the call waits for
-	previous  *attempt // the last that ended, until it is known whether another follows
-	answered  *attempt // the one whose 2xx the caller got
-	best      failure
-	reason    string // for the caller, in the next response
-	cancelled bool
-	status    int // of the final response, once that is sent
+	branch     *branch  // the one that the call waits for
+	previous   *attempt // the last that ended, until it is known whether another follows
+	answered   *attempt // the one whose 2xx the caller got
+	best       failure
+	reason     string // for the caller, in the next response
+	cancelled  bool
+	hasChannel bool // it counts towards the caller's max_calls
+	status     int  // of the final response, once that is sent
 }
 
 // Invite takes a new call that admission has let in. Its way is:
@@ -59,6 +60,8 @@ func (p *Proxy) Invite(s *trunk.Snapshot, from *trunk.Trunk, r *transaction.Requ
 			c.refuse(482, "Loop Detected")
 		case !fitsDialog(request):
 			c.refuse(513, "Message Too Large")
+		case !c.takeChannel(from, &c.hasChannel, policy.Emergency(from.Policy, request.URI, invite.Call.To)):
+			c.refuse(503, channelsPhrase)
 		default:
 			c.advance()
 		}
@@ -89,20 +92,20 @@ func (c *call) advance() {
 // decide asks policy for the next attempt, and finds its trunk's addresses.
 // After context.Canceled it may be called again, and goes on where it stopped.
 func (c *call) decide(ctx context.Context) (err error) {
-	s, locator := c.snapshot, c.proxy.Locator
+	s, p := c.snapshot, c.proxy
 	if c.decision == nil {
 		if c.decision, err = s.Engine.Decide(ctx, c.from.Policy, &c.invite.Call); err != nil {
 			return err
 		}
 	}
 	if c.attempt == nil {
-		next, err := c.decision.Next(ctx, func(t *policy.Trunk) bool { return locator.TrunkDown(s.ByPolicy(t)) })
+		next, err := c.decision.Next(ctx, func(t *policy.Trunk) bool { return p.isDown(s, s.ByPolicy(t)) })
 		if next == nil {
 			return err
 		}
 		c.attempt = c.newAttempt(next)
 	}
-	c.attempt.hops, err = locator.Locate(ctx, c.attempt.to)
+	c.attempt.hops, err = p.locate(ctx, s, c.attempt.to)
 	return err
 }
 
@@ -114,7 +117,9 @@ func (c *call) proceed() {
 	switch {
 	case c.attempt != nil:
 		c.emitPrevious()
-		c.tryNextHop()
+		c.startAttempt()
+	case c.best.own:
+		c.send(c.best.response)
 	case c.best.response != nil:
 		c.finish(c.best.response)
 	default:
@@ -138,13 +143,16 @@ func (c *call) respond(m *message.Message) {
 
 // finish sends the final response.
 func (c *call) finish(m *message.Message) {
-	replace503(m)
+	replaceForCaller(m)
 	c.send(m)
 }
 
 func (c *call) send(final *message.Message) {
 	c.status = final.Status
 	c.proxy.sessions.leave(&c.loop)
+	if c.proxy.channels.release(c.from, &c.hasChannel); !c.waiting {
+		c.releaseCallee()
+	}
 	if c.branch != nil {
 		c.branch.abandon()
 	}

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/stirgate/stirgate/sip/internal/filter"
+	"github.com/stirgate/stirgate/sip/internal/media"
 	"github.com/stirgate/stirgate/sip/internal/message"
 	"github.com/stirgate/stirgate/sip/internal/transport"
 )
@@ -13,30 +14,66 @@ import (
 // largeMessage is the size from which RFC 3261 §18.1.1 wants a stream.
 const largeMessage = 1300
 
+const flowFailed = 430
+
 // failure is the response to send if nothing better comes.
 type failure struct {
 	response *message.Message
 	refusal  bool // a trunk turned the call down, which says more than a failover does
+	own      bool // the gateway's own answer, which goes as it is
+}
+
+// startAttempt begins with the first of a trunk's addresses, if it has room for the call.
+func (c *call) startAttempt() {
+	if a := c.attempt; c.takeChannel(a.to, &a.hasChannel, a.Emergency) {
+		c.tryNextHop()
+	} else {
+		c.giveUpTrunk(503, channelsPhrase)
+	}
+}
+
+// giveUpTrunk moves on from a trunk, for a cause that holds for all of its addresses.
+func (c *call) giveUpTrunk(status int, phrase string) {
+	if c.cancelled {
+		c.refuse(487, "Request Terminated")
+		return
+	}
+	if !c.best.refusal {
+		c.best = failure{response: c.response(status, phrase), own: true}
+	}
+	c.endAttempt(status)
+	c.advance()
 }
 
 // tryNextHop sends the attempt's INVITE to the next of its trunk's addresses.
 func (c *call) tryNextHop() {
-	a := c.attempt
-	if len(a.hops) == 0 { // DNS has none
+	switch a := c.attempt; {
+	case len(a.hops) == 0 && a.to.HasBindings() && len(a.to.To) == 0:
+		c.giveUpTrunk(480, "Temporarily Unavailable")
+	case len(a.hops) == 0: // DNS has none
 		c.failOver(c.response(503, "Service Unavailable"))
-		return
+	case c.from.RelayMedia || a.to.RelayMedia:
+		c.relayOffer()
+	default:
+		c.startBranch(nil, c.request.Body)
 	}
+}
+
+// startBranch sends the INVITE with that body. The branch takes over the hold on the session, which may be nil.
+func (c *call) startBranch(session *media.Session, body []byte) {
+	a := c.attempt
 	next := a.hops[0]
-	b, invite := c.newBranch(next)
-	if a.to.LargeOverTCP && next.Protocol == transport.UDP && !a.triedTCP && invite.Size() > largeMessage {
+	b, invite := c.newBranch(next, session, body)
+	if a.to.LargeOverTCP && next.Protocol == transport.UDP && !next.Bound && !a.triedTCP && invite.Size() > largeMessage {
 		a.triedTCP, next.Protocol = true, transport.TCP
 		next.Listener = c.proxy.Transport.ListenerFor(a.to.Listener, transport.TCP, next.Addr.Addr()).Index
-		b, invite = c.newBranch(next)
+		b, invite = c.newBranch(next, session, body)
 	} else {
 		a.hops, a.triedTCP = a.hops[1:], false
 	}
 	a.event.After = filter.PartyHeaders(invite)
 	if !next.Fits(invite.Size()) {
+		session.Release()
 		c.failOver(c.response(513, "Message Too Large"))
 		return
 	}
@@ -94,12 +131,15 @@ func (c *call) redirected(b *branch, m *message.Message) {
 	c.advance()
 }
 
-// replace503 turns a 503 into 500. RFC 3261 §16.7: passed on, it would say
-// that the gateway itself can take no calls.
-func replace503(m *message.Message) {
-	if m.Status == 503 {
+// replaceForCaller turns a 503 into 500: passed on, it would say that the gateway itself
+// can take no calls (RFC 3261 §16.7). Nor is a 430 for any end to see (RFC 5626 §11.5).
+func replaceForCaller(m *message.Message) {
+	switch m.Status {
+	case 503:
 		m.Status, m.Phrase = 500, "Server Internal Error"
 		m.Remove(message.Kinds(message.RetryAfter))
+	case flowFailed:
+		m.Status, m.Phrase = 480, "Temporarily Unavailable"
 	}
 }
 

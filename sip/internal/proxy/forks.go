@@ -23,6 +23,8 @@ type forks struct {
 	trunk       *trunk.Trunk
 	flow        transport.Flow
 	responses   responsePath
+	bound       bool // the flow is a binding's, and holds whatever Contact says
+	offered     bool // the INVITE had SDP, which went through rtpengine
 
 	mu       sync.Mutex
 	first    *dialog.Dialog   // as the INVITE made it, until a response gives it a tag
@@ -61,7 +63,7 @@ func (f *forks) lockDialog(m *message.Message) *dialog.Dialog {
 		return nil
 	}
 	f.first.Lock()
-	d := f.first.Fork(f.flow)
+	d := f.first.Fork(f.flow, f.bound)
 	f.first.Setup = 0 // the transaction now serves several
 	f.first.Unlock()
 	f.others = append(f.others, d)
@@ -158,6 +160,14 @@ func (f *forks) Accepts(in *transport.Arrival) bool {
 
 // Response relays a 2xx that is repeated, forked or late (RFC 6026 §7.2).
 func (f *forks) Response(m *message.Message) {
+	if needsQueue(f.first.Media, m) {
+		f.queueResponse(m, f.relaySuccess)
+	} else {
+		f.relaySuccess(m)
+	}
+}
+
+func (f *forks) relaySuccess(m *message.Message) {
 	if !f.translateSuccess(m) {
 		return
 	}

@@ -10,6 +10,7 @@ import (
 	"github.com/stirgate/stirgate/sip/internal/message"
 	"github.com/stirgate/stirgate/sip/internal/monitor"
 	"github.com/stirgate/stirgate/sip/internal/transaction"
+	"github.com/stirgate/stirgate/sip/internal/transport"
 	"github.com/stirgate/stirgate/sip/internal/trunk"
 )
 
@@ -58,7 +59,7 @@ func (p *Proxy) findSender(s *trunk.Snapshot, r *transaction.Request) (from, reb
 			return p.Admission.SentBy(s, &r.In, s.Current(side.Trunk), &side.Flow)
 		}))], nil
 	}
-	if rebuilt = dialog.Rebuild(s, r.Message); rebuilt == nil {
+	if rebuilt = dialog.Rebuild(s, p.Media, r.Message); rebuilt == nil {
 		return nil, nil
 	}
 	if held := p.Dialogs.Held(rebuilt.Dialog()); held != nil {
@@ -173,7 +174,7 @@ func (p *Proxy) permits(r *transaction.Request, from *dialog.Side) bool {
 	case r.Method == "REFER" && !MayRefer(from.Trunk, to.Trunk):
 		p.Monitor.Sampled.Warn().Str("call_id", r.CallID).Msgf("REFER from trunk %s refused: it does not have allow_refer", from.Trunk.Name())
 		p.Transactions.Reply(r, 403, "Forbidden")
-	case d.Pending >= maxPending && (r.Method != "BYE" || d.Pending >= 2*maxPending):
+	case d.Pending >= maxPending && (r.Method != "BYE" || d.Pending >= 2*maxPending), r.Method != "BYE" && d.Media.Full():
 		p.Transactions.Reply(r, 500, "Too Many Requests In This Dialog", message.Header{Name: "Retry-After", Value: "1"})
 	case !fitsDialog(r.Message):
 		p.Transactions.Reply(r, 513, "Message Too Large")
@@ -200,20 +201,27 @@ func (p *Proxy) forward(s *trunk.Snapshot, r *transaction.Request, from *dialog.
 		return
 	}
 	transfer.afterFilter(m, to)
-	id := transaction.NewID()
-	p.addVia(m, &to.Next, id.Branch(""))
-	if !to.Next.Fits(m.Size()) {
+	id, flow := transaction.NewID(), p.wayTo(s, to, m)
+	p.addVia(m, &flow, id.Branch(""))
+	switch {
+	case !flow.Fits(m.Size()):
 		p.Transactions.Reply(r, 513, "Message Too Large")
+	case r.Method == "ACK":
+		p.forwardACK(r, from, to.Trunk.Path(flow), m)
+	default:
+		p.startRelay(s, r, from, id, flow, m)
+	}
+}
+
+func (p *Proxy) forwardACK(r *transaction.Request, from *dialog.Side, path transport.Path, m *message.Message) {
+	d := from.Dialog()
+	if r.Sequence == from.InviteSequence {
+		d.AwaitsACK = false
+	}
+	if needsQueue(d.Media, m) {
+		p.queueACK(from, path, m)
 		return
 	}
-	if r.Method == "ACK" {
-		if r.Sequence == from.InviteSequence {
-			from.Dialog().AwaitsACK = false
-		}
-		path := to.Trunk.Path(to.Next)
-		p.Transport.Write(&path, m)
-		m.Release()
-		return
-	}
-	p.startRelay(s, r, from, id, m)
+	p.Transport.Write(&path, m)
+	m.Release()
 }

@@ -7,6 +7,7 @@ import (
 
 	"github.com/stirgate/stirgate/sip/internal/dialog"
 	"github.com/stirgate/stirgate/sip/internal/filter"
+	"github.com/stirgate/stirgate/sip/internal/media"
 	"github.com/stirgate/stirgate/sip/internal/message"
 	"github.com/stirgate/stirgate/sip/internal/topology"
 	"github.com/stirgate/stirgate/sip/internal/transaction"
@@ -14,17 +15,17 @@ import (
 )
 
 // newBranch writes the attempt's INVITE for one address (RFC 3261 §16.6).
-func (c *call) newBranch(next transport.Destination) (*branch, *message.Message) {
+func (c *call) newBranch(next transport.Destination, session *media.Session, body []byte) (*branch, *message.Message) {
 	p, a, local := c.proxy, c.attempt, c.proxy.Transport.Local(&next.Flow)
 	verified := filter.VerifiedCaller(a.Attempt, a.event)
 	m := c.invite.Edited(filter.Edit{Attempt: a.Attempt, Host: local.Host, Verified: verified})
-	m.Remove(message.Kinds(message.Route)) // a preloaded route would choose the hop after the next
-	m.URI = p.requestURI(m.URI, a, &next)
+	m.Set(message.Route, next.Routes...) // the sender's would choose the hop after the next
+	m.URI, m.Body = withContact(p.requestURI(m.URI, a, &next), next.Contact), body
 	p.translateReplaces(c.snapshot, m, a.to)
 
 	d := c.newDialog(next.Flow)
 	caller, callee := &d.Sides[dialog.Caller], &d.Sides[dialog.Callee]
-	if d.TopologyHidden {
+	if d.Media, callee.BehindNAT = session, next.Bound; d.TopologyHidden {
 		c.hideTopology(m, d, next.HostPort)
 	}
 	callee.CallerAddress, callee.CalleeAddress = m.Get(message.From), m.Get(message.To)
@@ -36,6 +37,7 @@ func (c *call) newBranch(next transport.Destination) (*branch, *message.Message)
 	p.recordRouteInvite(c.snapshot, m, d)
 
 	f := &forks{proxy: p, transaction: transaction.NewID(), trunk: a.to, flow: next.Flow, responses: c.responses, first: d}
+	f.bound, f.offered = next.Bound, session != nil && media.HasSDP(m)
 	p.addVia(m, &next.Flow, f.transaction.Branch(c.loop.branchSuffix))
 	return &branch{call: c, attempt: a, forks: f}, m
 }
@@ -87,6 +89,9 @@ func (c *call) hideTopology(m *message.Message, d *dialog.Dialog, nextHost strin
 	m.Set(message.CallID, callee.CallID)
 	m.Remove(message.Kinds(message.Via, message.RecordRoute))
 	hosts.Hide(m, local.Host, local.HostPort)
+	if d.Media != nil {
+		media.Hide(m, true, hosts.In)
+	}
 	c.markSession(m)
 	d.CallerRewritten, d.CalleeRewritten = true, true
 	c.proxy.replaceContact(c.snapshot, m, callee, hosts)

@@ -23,13 +23,13 @@ func (p *Proxy) probe(side *dialog.Side) {
 	defer func() { p.Monitor.Recovered(recover()) }()
 	if !side.Probed && (!side.Dialog().Recovered || side.Target != "") {
 		side.Probed = true
-		(&dialogProbe{proxy: p, side: side}).send(side.Next)
+		(&dialogProbe{proxy: p, side: side}).send(nil)
 	}
 }
 
 // send asks in the other side's name. It repeats that side's latest CSeq, since
 // a higher one would have its next request refused. A 500 for that shows a dialog too.
-func (q *dialogProbe) send(flow transport.Flow) {
+func (q *dialogProbe) send(fallback *transport.Flow) {
 	p, side := q.proxy, q.side
 	from, to := side.CallerAddress, message.WithTag(side.CalleeAddress, side.CalleeTag)
 	if side.Role() == dialog.Caller {
@@ -37,6 +37,10 @@ func (q *dialogProbe) send(flow transport.Flow) {
 	}
 	m, id := message.NewRequest("OPTIONS", "", side.CallID, from, to, side.Other().Sequence), transaction.NewID()
 	address(m, side)
+	flow := p.wayTo(p.Snapshot(), side, m)
+	if fallback != nil {
+		flow = *fallback
+	}
 	m.Push(message.Via, p.Transport.Local(&flow).Via(flow.Protocol, id.Branch("")))
 	q.next = side.Next
 	p.Transactions.Send(id, m, side.Trunk.Path(flow), q)
@@ -61,10 +65,10 @@ func (q *dialogProbe) Failed(status int) {
 			q.finish(false)
 		case ok && !q.triedTo:
 			q.triedTo = true
-			q.send(to)
+			q.send(&to)
 		default:
 			q.waited = true
-			time.AfterFunc(transaction.Timeout(), func() { q.run(func() { q.send(q.side.Next) }) })
+			time.AfterFunc(transaction.Timeout(), func() { q.run(func() { q.send(nil) }) })
 		}
 	})
 }

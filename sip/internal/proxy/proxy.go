@@ -11,6 +11,8 @@ import (
 	"github.com/stirgate/stirgate/policy"
 	"github.com/stirgate/stirgate/sip/internal/admission"
 	"github.com/stirgate/stirgate/sip/internal/dialog"
+	"github.com/stirgate/stirgate/sip/internal/location"
+	"github.com/stirgate/stirgate/sip/internal/media"
 	"github.com/stirgate/stirgate/sip/internal/monitor"
 	"github.com/stirgate/stirgate/sip/internal/transaction"
 	"github.com/stirgate/stirgate/sip/internal/transport"
@@ -22,6 +24,8 @@ type Options struct {
 	Transport    *transport.Layer
 	Transactions *transaction.Layer
 	Locator      *trunk.Locator
+	Bindings     *location.Table
+	Media        *media.Relay
 	Admission    *admission.Control
 	Monitor      *monitor.Monitor
 	Snapshot     func() *trunk.Snapshot
@@ -41,6 +45,7 @@ type Proxy struct {
 	Dialogs *dialog.Table
 
 	sessions sessions
+	channels channels
 	closed   atomic.Bool
 }
 
@@ -48,7 +53,17 @@ type Proxy struct {
 func New(options Options) *Proxy {
 	p := &Proxy{Options: options}
 	p.Dialogs = dialog.NewTable(dialog.Hooks{
-		Answered: options.Answered, Ended: options.Ended, Probe: p.probe,
+		Answered: func(d *dialog.Dialog, at time.Time) {
+			d.Media.Hold()
+			p.channels.answered(d)
+			options.Answered(d, at)
+		},
+		Ended: func(d *dialog.Dialog, answered, at time.Time, cause dialog.Cause) {
+			d.Media.Release()
+			p.channels.ended(d)
+			options.Ended(d, answered, at, cause)
+		},
+		Probe: p.probe,
 		Removed: func(d *dialog.Dialog) {
 			if d.Setup != 0 {
 				p.Transactions.Terminate(d.Setup) // Timer M has nothing left to wait for

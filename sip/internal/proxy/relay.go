@@ -21,12 +21,13 @@ type relay struct {
 	server    *transaction.Server
 	client    *transaction.Client
 	timerC    *time.Timer
+	offered   bool // the request had SDP, which went through rtpengine
 	triedTo   bool // the trunk's to was tried, after the side could not be reached
 }
 
-func (p *Proxy) startRelay(s *trunk.Snapshot, r *transaction.Request, from *dialog.Side, id transaction.ID, m *message.Message) {
-	d, to := from.Dialog(), from.Other()
-	x := &relay{proxy: p, from: from, responses: responsePathOf(r.Message), request: m, flow: to.Next}
+func (p *Proxy) startRelay(s *trunk.Snapshot, r *transaction.Request, from *dialog.Side, id transaction.ID, flow transport.Flow, m *message.Message) {
+	d := from.Dialog()
+	x := &relay{proxy: p, from: from, responses: responsePathOf(r.Message), request: m, flow: flow}
 	x.responses.requester = from.Role()
 	if x.server = p.Transactions.Serve(r, from.Trunk.Path(r.In.Back), x); x.server == nil {
 		return
@@ -37,16 +38,25 @@ func (p *Proxy) startRelay(s *trunk.Snapshot, r *transaction.Request, from *dial
 	case "INVITE":
 		from.InviteSequence = r.Sequence
 		x.server.Trying(r.Message)
-		x.timerC = time.AfterFunc(s.TimerC, func() { x.run(func() { x.client.Cancel(nil) }) })
+		x.timerC = time.AfterFunc(s.TimerC, func() { x.run(func() { x.cancel(nil) }) })
 	case "BYE":
 		p.Dialogs.End(d, dialog.CauseBy(from.Role()))
 	case "REFER":
 		from.Subscriptions = min(from.Subscriptions+1, maxPending)
 	}
-	if x.flow.Protocol.Reliable() {
-		m.Body = slices.Clone(m.Body) // it may be sent again, by another way
+	queued := needsQueue(d.Media, m)
+	if queued || x.flow.Protocol.Reliable() {
+		m.Body = slices.Clone(m.Body) // it is sent later, or may be sent again by another way
 	}
-	x.client = p.Transactions.Send(id, m, to.Trunk.Path(x.flow), x)
+	if queued {
+		x.queueRequest(id)
+	} else {
+		x.send(id)
+	}
+}
+
+func (x *relay) send(id transaction.ID) {
+	x.client = x.proxy.Transactions.Send(id, x.request, x.from.Other().Trunk.Path(x.flow), x)
 }
 
 func (x *relay) run(step func()) {
@@ -66,9 +76,16 @@ func (x *relay) Accepts(in *transport.Arrival) (accepted bool) {
 
 // Response relays a response to the requester.
 func (x *relay) Response(m *message.Message) {
-	if m.Status == 100 {
-		return
+	switch session := x.from.Dialog().Media; {
+	case m.Status == 100:
+	case needsQueue(session, m):
+		x.queueResponse(m)
+	default:
+		x.onResponse(m)
 	}
+}
+
+func (x *relay) onResponse(m *message.Message) {
 	x.run(func() {
 		p, s, responder := x.proxy, x.proxy.Snapshot(), x.from.Other()
 		first := x.request != nil
@@ -102,13 +119,16 @@ func (x *relay) updateDialog(m *message.Message) {
 }
 
 func (x *relay) respond(m *message.Message) {
-	replace503(m)
+	replaceForCaller(m)
 	if x.server.Respond(m); m.Status < 200 {
 		return
 	}
 	d, request := x.from.Dialog(), x.request
 	if d.Pending, x.request = d.Pending-1, nil; x.timerC != nil {
 		x.timerC.Stop()
+	}
+	if x.offered && m.Status >= 300 {
+		x.restoreMedia()
 	}
 	// After any other failure the request may come again.
 	settled := m.Status < 300 || m.Status == 408 || m.Status == 481
@@ -131,10 +151,14 @@ func (x *relay) Failed(status int) {
 		if x.request == nil || status == 503 && x.tryTo() {
 			return
 		}
-		m := x.request.Response(status, failurePhrases[status], "")
-		x.proxy.translateResponse(x.proxy.Snapshot(), m, x.from.Other(), &x.responses, "")
-		x.respond(m)
+		x.refuse(status, failurePhrases[status])
 	})
+}
+
+func (x *relay) refuse(status int, phrase string) {
+	m := x.request.Response(status, phrase, "")
+	x.proxy.translateResponse(x.proxy.Snapshot(), m, x.from.Other(), &x.responses, "")
+	x.respond(m)
 }
 
 // tryTo sends the request by the side's fallback, if it has one.
@@ -148,13 +172,21 @@ func (x *relay) tryTo() bool {
 	x.triedTo, x.flow, to.Next = true, next, next
 	x.request.Pop(message.Via)
 	x.request.Push(message.Via, p.Transport.Local(&x.flow).Via(x.flow.Protocol, id.Branch("")))
-	x.client = p.Transactions.Send(id, x.request, to.Trunk.Path(x.flow), x)
+	x.send(id)
 	return true
 }
 
 // Cancel passes the CANCEL of a re-INVITE on.
 func (x *relay) Cancel(cancel *message.Message) {
-	x.run(func() { x.client.Cancel(x.proxy.cancelReasons(cancel, x.from)) })
+	x.run(func() { x.cancel(x.proxy.cancelReasons(cancel, x.from)) })
+}
+
+func (x *relay) cancel(reasons []string) {
+	if x.client != nil {
+		x.client.Cancel(reasons)
+	} else if x.request != nil { // it still waits for rtpengine
+		x.refuse(487, "Request Terminated")
+	}
 }
 
 // Abort is only for initial INVITEs.

@@ -6,6 +6,7 @@ import (
 	"github.com/stirgate/stirgate/policy"
 	"github.com/stirgate/stirgate/sip/internal/dialog"
 	"github.com/stirgate/stirgate/sip/internal/filter"
+	"github.com/stirgate/stirgate/sip/internal/media"
 	"github.com/stirgate/stirgate/sip/internal/message"
 	"github.com/stirgate/stirgate/sip/internal/topology"
 	"github.com/stirgate/stirgate/sip/internal/trunk"
@@ -23,7 +24,9 @@ func (p *Proxy) translate(s *trunk.Snapshot, m *message.Message, from *dialog.Si
 	from.AnonymousContact, from.Private = from.AnonymousContact || result.AnonymousContact, result.SenderPrivate
 	if d.TopologyHidden {
 		local := p.Transport.Local(&to.Flow)
-		hosts.Hide(m, local.Host, local.HostPort)
+		if hosts.Hide(m, local.Host, local.HostPort); d.Media != nil {
+			media.Hide(m, negotiates(m), hosts.In)
+		}
 		if needsContact := m.SequenceMethod == "INVITE" && m.ToTag != ""; m.Status < 300 && (needsContact || m.Has(message.Contact)) {
 			p.replaceContact(s, m, to, hosts)
 		}

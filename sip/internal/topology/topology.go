@@ -19,7 +19,7 @@ var (
 	// kept is the headers that the B2BUA writes itself, or that the far end cannot do without.
 	kept = message.Kinds(relocated...) | message.Kinds(
 		message.Via, message.From, message.To, message.CallID, message.CSeq, message.MaxForwards, message.Contact, message.Route,
-		message.RecordRoute, message.Identity, message.Opaque, message.ProxyAuthorization, message.ChargingVector,
+		message.RecordRoute, message.Identity, message.Opaque, message.ProxyAuthorization, message.Authorization, message.ChargingVector,
 		message.ReferTo, message.Replaces,
 	)
 )

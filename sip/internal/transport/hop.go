@@ -49,6 +49,11 @@ func (h *Hop) String() string {
 type Destination struct {
 	Flow
 	HostPort string // as configured, for the Request-URI
+
+	// Of a binding:
+	Bound   bool
+	Contact string   // the URI that was registered, if one was
+	Routes  []string // that lead to it
 }
 
 // Resolve appends a next hop's addresses, in the order to try them. The resolver
@@ -69,7 +74,7 @@ func (t *Layer) Resolve(ctx context.Context, found []Destination, hop *Hop, pinn
 		}
 		if l := t.ListenerFor(pinned, flow.Protocol, flow.Addr.Addr()); l != nil {
 			flow.Listener = l.Index
-			found = append(found, Destination{flow, hop.HostPort})
+			found = append(found, Destination{Flow: flow, HostPort: hop.HostPort})
 		}
 	}
 	return found, nil

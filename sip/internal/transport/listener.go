@@ -70,6 +70,18 @@ func (t *Layer) IsListener(addr netip.AddrPort) bool {
 	})
 }
 
+// ListenerAt returns the listener that takes what is sent to an address, or nil if that is not the gateway's.
+func (t *Layer) ListenerAt(protocol Protocol, addr netip.AddrPort) *Listener {
+	for _, l := range t.listeners {
+		ip, own := addr.Addr(), l.Address.Addr()
+		if l.Protocol == protocol && l.Address.Port() == addr.Port() &&
+			(own == ip || own.IsUnspecified() && own.Is4() == ip.Is4() && (ip.IsLoopback() || t.sourceFor(ip) == ip)) {
+			return l
+		}
+	}
+	return nil
+}
+
 // NamesGateway reports whether a URI's host is there only to get a request to the gateway.
 func (t *Layer) NamesGateway(hostport string) bool {
 	host, _, _ := message.SplitHost(hostport)

@@ -31,9 +31,10 @@ type Options struct {
 	// Refuse gets the head of a stream's message that is too large (513) or has no end (400).
 	Refuse func(in Arrival, head []byte, status int)
 
-	Known     func(netip.Addr) bool // reports whether an address is some trunk's
-	ServerTLS func() *tls.Config
-	Mirror    func(protocol string, source, destination netip.AddrPort, data []byte) // may be nil
+	Known       func(netip.Addr) bool // reports whether an address is some trunk's
+	ServerTLS   func() *tls.Config
+	AnswersSTUN func() bool
+	Mirror      func(protocol string, source, destination netip.AddrPort, data []byte) // may be nil
 }
 
 // Layer holds the sockets.
@@ -101,6 +102,12 @@ func (t *Layer) Deliver(in Arrival, data []byte) {
 	if isKeepAlive(data) {
 		return
 	}
+	if in.Conn == nil && isBindingRequest(data) {
+		if t.options.AnswersSTUN() {
+			t.sendDatagram(&in.Source, bindingResponse(data, in.Source.Addr), nil)
+		}
+		return
+	}
 	if mirror := t.options.Mirror; mirror != nil {
 		mirror(in.Source.Protocol.String(), in.Source.Addr, t.localAddress(&in.Source), data)
 	}
@@ -119,6 +126,20 @@ func isKeepAlive(data []byte) bool {
 func (t *Layer) localAddress(flow *Flow) netip.AddrPort {
 	address := t.Local(flow).Address
 	return netip.AddrPortFrom(cmp.Or(flow.Local, address.Addr()), address.Port())
+}
+
+// Called returns the gateway's address that a message came to. Only where a wildcard socket cannot tell is it unspecified.
+func (t *Layer) Called(in *Arrival) netip.AddrPort {
+	address := t.localAddress(&in.Source)
+	if in.Conn != nil && address.Addr().IsUnspecified() {
+		return netip.AddrPortFrom(in.Conn.Local().Addr(), address.Port())
+	}
+	return address
+}
+
+// Closed reports whether a flow is a connection that the neighbour opened, and that is gone.
+func (t *Layer) Closed(flow *Flow) bool {
+	return flow.Accepted() && !t.streams.Accepted(flow.Addr, int(flow.Listener))
 }
 
 // Send sends one message, and never blocks. Failed, which may be nil, is told on

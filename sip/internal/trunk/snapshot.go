@@ -4,7 +4,9 @@ import (
 	"crypto/tls"
 	"errors"
 	"fmt"
+	"net/netip"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/stirgate/stirgate/policy"
@@ -20,9 +22,11 @@ type Snapshot struct {
 	MaxCalls   int
 	MaxDialogs int
 	TimerC     time.Duration
+	RTPEngines []netip.AddrPort
 
 	Sources Sources
 	Roaming bool // some trunk is known by its password alone
+	Binding bool // some trunk has bindings
 
 	byPolicy map[*policy.Trunk]*Trunk
 	byID     map[ID]*Trunk
@@ -40,7 +44,13 @@ func (s *Snapshot) Index(listeners []*transport.Listener, earlier *Snapshot) err
 		if other := s.byID[t.ID]; other != nil {
 			err = errors.Join(err, fmt.Errorf("its name hashes like %q; rename one of the two", other.Name()))
 		}
-		if err != nil {
+		if t.Register && t.Username == "" {
+			err = errors.Join(err, errors.New("it cannot register without a username and password"))
+		}
+		if t.RelayMedia && len(s.RTPEngines) == 0 {
+			err = errors.Join(err, errors.New("it relays media, and there is no rtpengine"))
+		}
+		if s.Binding = s.Binding || t.HasBindings(); err != nil {
 			faults = append(faults, fmt.Errorf("trunk %q: %w", t.Name(), err))
 		}
 		t.succeed(earlier.ByID(t.ID))
@@ -102,8 +112,13 @@ func (s *Snapshot) ByID(id ID) *Trunk {
 	return s.byID[id]
 }
 
-// ByUsername returns the trunk with that digest username, or nil.
-func (s *Snapshot) ByUsername(username string) *Trunk { return s.byUser[username] }
+// ByUsername returns the trunk with that digest username, or nil. Some clients add @ and a domain to it.
+func (s *Snapshot) ByUsername(username string) *Trunk {
+	if at := strings.LastIndexByte(username, '@'); at >= 0 && s.byUser[username] == nil {
+		username = username[:at]
+	}
+	return s.byUser[username]
+}
 
 // HasPasswords reports whether any trunk has a digest credential.
 func (s *Snapshot) HasPasswords() bool { return len(s.byUser) > 0 }

@@ -55,6 +55,7 @@ type Trunk struct {
 	Username, Password string
 	DigestAlgorithms   []string
 	ClientNames        []string
+	Register, NAT      bool
 
 	To                  []transport.Hop
 	TLS                 *tls.Config
@@ -63,7 +64,9 @@ type Trunk struct {
 	FailoverOn          []int
 	LargeOverTCP        bool
 	HideTopology        bool
+	RelayMedia          bool
 	CallsPerSecond      int
+	MaxCalls            int // at once; 0 for no limit
 	Redirect            *Redirect
 
 	Rate *rate.Limiter // nil for no limit
@@ -121,6 +124,9 @@ func (t *Trunk) Name() string { return t.Policy.Name }
 
 // Is reports whether the trunk is of a kind.
 func (t *Trunk) Is(kind policy.Kind) bool { return t.Policy.Kind == kind }
+
+// HasBindings reports whether the trunk is reached by the flows on which it came.
+func (t *Trunk) HasBindings() bool { return t.Register || t.NAT }
 
 // Path returns the way to send on one of the trunk's flows.
 func (t *Trunk) Path(flow transport.Flow) transport.Path {

@@ -1,4 +1,4 @@
-// Package digest is the server's side of 407 (RFC 3261 §22, RFC 8760). It keeps
+// Package digest is the server's side of 401 and 407 (RFC 3261 §22, RFC 8760). It keeps
 // nothing for a challenge, so any node with the secret can check the answer.
 package digest
 

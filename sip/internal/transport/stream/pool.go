@@ -132,6 +132,13 @@ func (p *Pool) Send(to Target, data []byte, failed func()) *Conn {
 	return nil
 }
 
+// Accepted reports whether a connection that a listener accepted from addr is still in use.
+func (p *Pool) Accepted(addr netip.AddrPort, listener int) bool {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.usable[Target{Addr: unmap(addr), Listener: listener, Accepted: true}] != nil
+}
+
 // CloseDialled closes the connections that were dialled with a TLS configuration, once they have sent what is queued.
 func (p *Pool) CloseDialled(configs map[*tls.Config]bool) {
 	p.mu.Lock()
