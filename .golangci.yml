@@ -131,6 +131,24 @@ linters:
             - github.com/stirgate/stirgate/sip/internal/topology
           deny:
             - {pkg: github.com/stirgate/stirgate/sip, desc: "topology imports only the layers below it"}
+        sip-media:
+          list-mode: lax
+          files: ["${config-path}/sip/internal/media/**"]
+          allow:
+            - github.com/stirgate/stirgate/sip/internal/monitor
+            - github.com/stirgate/stirgate/sip/internal/message
+          deny:
+            - {pkg: github.com/stirgate/stirgate/sip, desc: "media imports only the layers below it"}
+        sip-location:
+          list-mode: lax
+          files: ["${config-path}/sip/internal/location/**"]
+          allow:
+            - github.com/stirgate/stirgate/sip/internal/monitor
+            - github.com/stirgate/stirgate/sip/internal/message
+            - github.com/stirgate/stirgate/sip/internal/transport
+            - github.com/stirgate/stirgate/sip/internal/trunk
+          deny:
+            - {pkg: github.com/stirgate/stirgate/sip, desc: "location imports only the layers below it"}
         sip-dialog:
           list-mode: lax
           files: ["${config-path}/sip/internal/dialog/**"]
@@ -143,6 +161,7 @@ linters:
             - github.com/stirgate/stirgate/sip/internal/filter
             - github.com/stirgate/stirgate/sip/internal/topology
             - github.com/stirgate/stirgate/sip/internal/dialog
+            - github.com/stirgate/stirgate/sip/internal/media
           deny:
             - {pkg: github.com/stirgate/stirgate/sip, desc: "dialog imports only the layers below it"}
         sip-admission:
@@ -158,6 +177,7 @@ linters:
             - github.com/stirgate/stirgate/sip/internal/topology
             - github.com/stirgate/stirgate/sip/internal/dialog
             - github.com/stirgate/stirgate/sip/internal/admission
+            - github.com/stirgate/stirgate/sip/internal/location
           deny:
             - {pkg: github.com/stirgate/stirgate/sip, desc: "admission imports only the layers below it"}
         sip-proxy:
@@ -174,6 +194,8 @@ linters:
             - github.com/stirgate/stirgate/sip/internal/dialog
             - github.com/stirgate/stirgate/sip/internal/admission
             - github.com/stirgate/stirgate/sip/internal/proxy
+            - github.com/stirgate/stirgate/sip/internal/location
+            - github.com/stirgate/stirgate/sip/internal/media
           deny:
             - {pkg: github.com/stirgate/stirgate/sip, desc: "proxy imports only the layers below it"}
         sip-redirect:
@@ -192,6 +214,36 @@ linters:
             - github.com/stirgate/stirgate/sip/internal/redirect
           deny:
             - {pkg: github.com/stirgate/stirgate/sip, desc: "redirect imports only the layers below it"}
+        sip-registrar:
+          list-mode: lax
+          files: ["${config-path}/sip/internal/registrar/**"]
+          allow:
+            - github.com/stirgate/stirgate/sip/internal/monitor
+            - github.com/stirgate/stirgate/sip/internal/message
+            - github.com/stirgate/stirgate/sip/internal/transport
+            - github.com/stirgate/stirgate/sip/internal/trunk
+            - github.com/stirgate/stirgate/sip/internal/transaction
+            - github.com/stirgate/stirgate/sip/internal/location
+          deny:
+            - {pkg: github.com/stirgate/stirgate/sip, desc: "registrar imports only the layers below it"}
+        sip-edge:
+          list-mode: lax
+          files: ["${config-path}/sip/internal/edge/**"]
+          allow:
+            - github.com/stirgate/stirgate/sip/internal/monitor
+            - github.com/stirgate/stirgate/sip/internal/message
+            - github.com/stirgate/stirgate/sip/internal/transport
+            - github.com/stirgate/stirgate/sip/internal/trunk
+            - github.com/stirgate/stirgate/sip/internal/transaction
+            - github.com/stirgate/stirgate/sip/internal/location
+          deny:
+            - {pkg: github.com/stirgate/stirgate/sip, desc: "edge imports only the layers below it"}
+        database:
+          list-mode: lax
+          files: ["$all", "!${config-path}/internal/database/**", "!$test"]
+          deny:
+            - {pkg: modernc.org/sqlite, desc: "only internal/database knows the drivers"}
+            - {pkg: github.com/jackc/pgx, desc: "only internal/database knows the drivers"}
         # config is a leaf.
         config:
           list-mode: lax

@@ -115,6 +115,7 @@ func (l *loader) readTop(top *tree.Section) {
 	l.readSigners(top.Get("signers"))
 	top.Get("repository").OptionalSection(l.readRepository)
 
+	top.Get("media").Section(l.readMedia)
 	l.readTrunks(top.Require("trunks", "{carrier: {kind: peer, from: [198.51.100.10]}}"))
 	l.readSharedNumbers(top.Get("numbers_file"))
 	l.checkNumberTies()

@@ -35,7 +35,7 @@ func (l *loader) readRoutes(v tree.Value) {
 	destination := func(text string) (string, error) {
 		name, err := trunk(text)
 		if err == nil && !l.hasNextHop[name] {
-			err = errors.New(`has no next hop; give that trunk a "to"`)
+			err = errors.New(`has no next hop; give that trunk a "to", or "register"`)
 		}
 		return name, err
 	}

@@ -35,6 +35,7 @@ type Settings struct {
 
 	Database    Secret            // a postgres:// URL; unset for SQLite in StateDir
 	NumberFiles map[string]uint64 // how many numbers were taken from each, by path
+	RTPEngines  []netip.AddrPort  // media.rtpengine
 
 	vocabulary  Vocabulary
 	definitions map[string]string // of Trunks, by name
@@ -185,6 +186,14 @@ type Trunk struct {
 	FailoverOn          []int         // nil if not given
 	DialogProbeInterval time.Duration // 0 is off
 	DigestAlgorithms    []string      // auth.algorithms: MD5 or SHA-256; nil if not given
+
+	Register, NAT, RelayMedia bool
+	StripPrefixes             []string
+	AddPrefix                 string
+	Suspended                 bool
+	MaxCalls                  int    // 0 is no limit
+	MaxAttestation            string // A, B or C; empty if not given
+	DefaultCaller             string // canonical
 }
 
 // Range is the canonical numbers from First to Last, both included. The two

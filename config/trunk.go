@@ -30,6 +30,8 @@ var kindsOfKey = []struct {
 	{"reason_format", []string{peer, core}, func(t *Trunk) { t.ReasonFormat = "sip" }},
 	{"forwarding", []string{customer}, func(t *Trunk) { t.Forwarding = "headers" }},
 	{"delegate_certificates", []string{customer}, func(t *Trunk) { t.DelegateCertificates = false }},
+	{"default_caller", []string{customer}, func(t *Trunk) { t.DefaultCaller = "" }},
+	{"max_attestation", []string{customer, core}, func(t *Trunk) { t.MaxAttestation = "" }},
 	{"caller_ids", []string{customer, core}, func(t *Trunk) { t.CallerIDs = nil }},
 	{"priority", []string{customer, core}, func(t *Trunk) { t.Priority = nil }},
 	{"trust_attestation", []string{core}, func(t *Trunk) { t.TrustAttestation = false }},
@@ -67,6 +69,8 @@ func (l *loader) readTrunk(name string, value tree.Value) (Trunk, string) {
 		l.readNextHops(s, &trunk)
 		readMode(s, &trunk)
 		l.readNumbers(s, &trunk)
+		l.readReach(s, &trunk)
+		l.readControl(s, &trunk)
 		l.readSigning(s, &trunk)
 		l.readVerifying(s, &trunk)
 		l.readDelivery(s, &trunk)

@@ -263,7 +263,7 @@ components:
         warnings: {$ref: "#/components/schemas/Texts"}
     Status:
       type: object
-      required: [version, config, started, ready, trunks, entries, calls_in_setup, dialogs, database, hops_down, warnings]
+      required: [version, config, started, ready, trunks, entries, calls_in_setup, dialogs, database, hops_down, registrations, unregistered, warnings]
       additionalProperties: false
       properties:
         version: {type: string}
@@ -289,6 +289,20 @@ components:
             required: [trunk, address]
             additionalProperties: false
             properties: {trunk: {type: string}, address: {type: string}}
+        registrations:
+          type: array
+          items:
+            type: object
+            required: [trunk, contact, source, node, user_agent, expires]
+            additionalProperties: false
+            properties:
+              trunk: {type: string}
+              contact: {type: string, description: Empty for the flow of a trunk with nat.}
+              source: {type: string}
+              node: {type: string, description: The listener that holds the flow.}
+              user_agent: {type: string}
+              expires: {type: string, format: date-time}
+        unregistered: {$ref: "#/components/schemas/Texts"}
         warnings: {$ref: "#/components/schemas/Texts"}
     Problem:
       type: object

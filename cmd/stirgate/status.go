@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 	"io"
 	"net/http"
@@ -10,9 +11,10 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/stirgate/stirgate/internal/api"
+	"github.com/stirgate/stirgate/internal/records"
 )
 
-const maxHopsShown = 20
+const maxRowsShown = 20
 
 func newStatusCommand() *cobra.Command {
 	command := &cobra.Command{
@@ -54,14 +56,21 @@ func writeStatus(w io.Writer, s *api.Status) {
 	row(w, "trunks", strconv.Itoa(s.Trunks))
 	row(w, "number entries", strconv.Itoa(s.Entries))
 	row(w, "calls", fmt.Sprintf("%d being set up, %s", s.CallsInSetup, counted(s.Dialogs, "dialog")))
-	for i, hop := range s.HopsDown {
-		if i == maxHopsShown {
-			row(w, "down", fmt.Sprintf("and %d more", len(s.HopsDown)-i))
-			break
-		}
-		row(w, "down", hop.Trunk+" "+hop.Address)
-	}
+	someRows(w, "registered", s.Registrations, func(r api.Registration) string {
+		return records.Printable(fmt.Sprintf("%s from %s, %s", r.Trunk, r.Source, cmp.Or(r.UserAgent, "no User-Agent")))
+	})
+	someRows(w, "not registered", s.Unregistered, func(trunk string) string { return trunk })
+	someRows(w, "down", s.HopsDown, func(hop api.Hop) string { return hop.Trunk + " " + hop.Address })
 	for _, warning := range s.Warnings {
 		row(w, "warning", warning)
+	}
+}
+
+func someRows[T any](w io.Writer, name string, items []T, text func(T) string) {
+	for _, item := range items[:min(len(items), maxRowsShown)] {
+		row(w, name, text(item))
+	}
+	if len(items) > maxRowsShown {
+		row(w, name, fmt.Sprintf("and %d more, which --json lists", len(items)-maxRowsShown))
 	}
 }

@@ -17,6 +17,7 @@ func (c statusCollector) Collect(metrics chan<- prometheus.Metric) {
 	out.gauge("stirgate_build_info", "Always 1, with the version as a label.", 1, "version", s.Version)
 	out.gauge("stirgate_ready", "1 if calls can be served.", truth(s.Ready && !s.Draining))
 	out.load(&s)
+	out.reach(&s)
 	out.directory(&s)
 	out.trust(&s)
 	out.faults(&s)

@@ -16,6 +16,8 @@ type Status struct {
 	Expiries []Expiry
 	Cache    Cache
 
+	RTPEngines []Hop
+
 	CallsInSetup, CallLimit int
 	Dialogs, DialogLimit    int
 	Connections             int
@@ -35,6 +37,8 @@ type Trunk struct {
 	Hops             []Hop
 	Origin           string // file or database
 	Entries          uint64
+	Registers        bool
+	Registrations    []Registration
 }
 
 // NoDatabase is the Kind of a node that has not opened one.

@@ -14,12 +14,15 @@ const (
 	maxChoices     = 50 // past this many trunks, a list to choose from is no help
 )
 
-// Down reports whether any of the trunk's next hops is down.
-func (t Trunk) Down() bool { return slices.ContainsFunc(t.Hops, func(h Hop) bool { return !h.Up }) }
+// Down reports whether any of the trunk's next hops is down, or it has not registered.
+func (t Trunk) Down() bool {
+	return t.Unregistered() || slices.ContainsFunc(t.Hops, func(h Hop) bool { return !h.Up })
+}
 
 func (t Trunk) matches(text string) bool {
 	has := func(field string) bool { return strings.Contains(strings.ToLower(field), text) }
-	return has(t.Name) || t.Kind == text || slices.ContainsFunc(t.Hops, func(h Hop) bool { return has(h.Address) })
+	return has(t.Name) || t.Kind == text || slices.ContainsFunc(t.Hops, func(h Hop) bool { return has(h.Address) }) ||
+		slices.ContainsFunc(t.Registrations, func(r Registration) bool { return has(r.Source) || has(r.UserAgent) })
 }
 
 // byUrgency puts the trunks with a hop that is down first, and then those that carry most calls: peers and cores.

@@ -29,6 +29,19 @@ type Status struct {
 	Database     Database  `json:"database"`
 	HopsDown     []Hop     `json:"hops_down"`
 	Warnings     []string  `json:"warnings"`
+
+	Registrations []Registration `json:"registrations"`
+	Unregistered  []string       `json:"unregistered"` // the trunks with register that have no binding
+}
+
+// Registration is one way to a trunk that registers or is behind NAT, at any node.
+type Registration struct {
+	Trunk     string    `json:"trunk"`
+	Contact   string    `json:"contact"`
+	Source    string    `json:"source"`
+	Node      string    `json:"node"`
+	UserAgent string    `json:"user_agent"`
+	Expires   time.Time `json:"expires"`
 }
 
 // Database is a node's view of the database.

@@ -58,6 +58,7 @@ func assemble(settings *config.Settings) (*assembly, error) {
 		}
 	}
 	a.sip = sip.Settings{Certificate: a.certificate, MaxCalls: settings.Limits.Calls, MaxDialogs: settings.Limits.Dialogs, RingTime: settings.Limits.RingTime}
+	a.sip.RTPEngines = settings.RTPEngines
 	for i := range settings.Trunks {
 		trunk, err := a.addTrunk(&settings.Trunks[i])
 		a.sip.Trunks, faults = append(a.sip.Trunks, trunk), append(faults, err)

@@ -14,12 +14,17 @@ import (
 
 func (a *assembly) policyTrunk(t *config.Trunk, signer *sti.Signer) *policy.Trunk {
 	trunk := &policy.Trunk{
-		Name: t.Name, Kind: policy.Kind(t.Kind), Reachable: len(t.To) > 0, Signer: signer,
+		Name: t.Name, Kind: policy.Kind(t.Kind), Reachable: len(t.To) > 0 || t.Register || t.NAT, Signer: signer,
 		Plan: dialPlan(t.Country), Format: policy.Format(t.NumberFormat), CallerIDs: a.ranges(t.CallerIDs),
 		Forwarding: policy.Forwarding(t.Forwarding), TrustAttestation: t.TrustAttestation, Delegates: t.DelegateCertificates,
 		Priority: t.Priority, Treatment: a.treatment(&t.Treatment),
 		STIRReason: t.ReasonFormat == "stir", RelayRedirects: t.RelayRedirects, AllowRefer: t.AllowRefer,
 		Show: policy.Display(t.ShowAttestation), VerstatInFrom: t.VerstatInFrom, Mark: t.VerifiedMark,
+		StripPrefixes: t.StripPrefixes, AddPrefix: t.AddPrefix, Suspended: t.Suspended,
+		DefaultCaller: sti.Number(t.DefaultCaller), MaxAttest: sti.Attest(t.MaxAttestation),
+	}
+	if t.Auth != nil {
+		trunk.Username = t.Auth.Username
 	}
 	for _, reason := range sti.Reasons() {
 		// Plain reject spares the calls that did nothing wrong: the unsigned, and those hit by an outage.
@@ -70,6 +75,7 @@ func (a *assembly) sipTrunk(t *config.Trunk) (sip.Trunk, error) {
 		Policy: a.trunks[t.Name], ClientNames: t.TLS.ClientNames, ProbeInterval: t.ProbeInterval, LargeOverTCP: t.LargeMessagesTCP,
 		HideTopology: t.HideTopology, CallsPerSecond: t.CallsPerSecond, Redirect: (*sip.Redirect)(t.Redirect),
 		DialogProbeInterval: t.DialogProbeInterval, FailoverOn: t.FailoverOn, DigestAlgorithms: t.DigestAlgorithms,
+		Register: t.Register, NAT: t.NAT, MaxCalls: t.MaxCalls, RelayMedia: t.RelayMedia,
 	}
 	for _, source := range t.From {
 		trunk.From = append(trunk.From, sip.Source(source))

@@ -26,7 +26,8 @@ func databaseOptions(settings *config.Settings) database.Options {
 
 // wantsDatabase is also true once there is one: taking the token away must not take the customers too.
 func (g *Gateway) wantsDatabase(settings *config.Settings) bool {
-	return databaseOptions(g.started).Exists() || settings.Admin != nil && settings.Admin.APIToken.Reveal() != ""
+	binds := slices.ContainsFunc(settings.Trunks, func(t config.Trunk) bool { return t.Register || t.NAT })
+	return binds || databaseOptions(g.started).Exists() || settings.Admin != nil && settings.Admin.APIToken.Reveal() != ""
 }
 
 // startDirectory comes before the SIP listeners, so that no customer is refused while the database is read.

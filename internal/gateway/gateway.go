@@ -16,6 +16,7 @@ import (
 	"github.com/stirgate/stirgate/config"
 	"github.com/stirgate/stirgate/internal/admin"
 	"github.com/stirgate/stirgate/internal/api"
+	"github.com/stirgate/stirgate/internal/bindings"
 	"github.com/stirgate/stirgate/internal/directory"
 	"github.com/stirgate/stirgate/internal/hep"
 	"github.com/stirgate/stirgate/internal/records"
@@ -203,6 +204,8 @@ func replayMembers(settings *config.Settings) int {
 
 func (g *Gateway) startInterfaces(a *assembly) error {
 	options := sip.Options{Listeners: a.bound, MaxConnections: a.settings.Limits.Connections, Log: g.log, Events: g.observe}
+	store := bindings.NewStore(databaseOptions(a.settings))
+	options.Bindings, g.closers = store, append(g.closers, store.Close)
 	if g.mirror != nil {
 		options.Mirror = g.mirror.Mirror
 	}

@@ -42,10 +42,19 @@ func (p provisioning) Status() api.Status {
 	status := api.Status{
 		Version: parts.Version, Config: p.absolutePath, Started: p.began.UTC().Truncate(time.Second), Ready: parts.Ready && !parts.Draining,
 		Trunks: len(parts.Trunks), Entries: parts.Entries, CallsInSetup: parts.CallsInSetup, Dialogs: parts.Dialogs,
-		Database: api.Database{Kind: parts.Database.Kind, Up: parts.Database.Up(), Revision: parts.Database.Revision},
+		Database:      api.Database{Kind: parts.Database.Kind, Up: parts.Database.Up(), Revision: parts.Database.Revision},
+		Registrations: []api.Registration{}, Unregistered: []string{},
 		HopsDown: []api.Hop{}, Warnings: append([]string{}, admin.Warnings(&parts)...),
 	}
 	for _, trunk := range parts.Trunks {
+		if trunk.Unregistered() {
+			status.Unregistered = append(status.Unregistered, trunk.Name)
+		}
+		for _, r := range trunk.Registrations {
+			status.Registrations = append(status.Registrations, api.Registration{
+				Trunk: trunk.Name, Contact: r.Contact, Source: r.Source, Node: r.Node, UserAgent: r.UserAgent, Expires: r.Expires.UTC().Truncate(time.Second),
+			})
+		}
 		for _, hop := range trunk.Hops {
 			if !hop.Up {
 				status.HopsDown = append(status.HopsDown, api.Hop{Trunk: trunk.Name, Address: hop.Address})

@@ -19,6 +19,13 @@ func (g *Gateway) status() admin.Status {
 	for _, hop := range edge.Hops {
 		hops[hop.Trunk] = append(hops[hop.Trunk], admin.Hop{Address: hop.Hop, Up: hop.Up})
 	}
+	for _, engine := range edge.RTPEngines {
+		status.RTPEngines = append(status.RTPEngines, admin.Hop{Address: engine.Hop, Up: engine.Up})
+	}
+	registrations := map[string][]admin.Registration{}
+	for _, r := range g.edge.Registrations() {
+		registrations[r.Trunk] = append(registrations[r.Trunk], admin.Registration{Contact: r.Contact, Source: r.Source, Node: r.Node, UserAgent: r.UserAgent, Expires: r.Expires})
+	}
 	for i, trunk := range a.all {
 		mode := "proxy"
 		if trunk.Redirect != nil {
@@ -31,7 +38,7 @@ func (g *Gateway) status() admin.Status {
 			origin = directory.Database
 		}
 		status.Trunks = append(status.Trunks, admin.Trunk{
-			Name: trunk.Name, Kind: trunk.Kind, Mode: mode, Hops: hops[trunk.Name],
+			Name: trunk.Name, Kind: trunk.Kind, Mode: mode, Hops: hops[trunk.Name], Registers: trunk.Register, Registrations: registrations[trunk.Name],
 			Origin: string(origin), Entries: uint64(a.file.Numbers.Count(trunk.Name) + a.stored.Numbers.Count(trunk.Name)),
 		})
 	}
