@@ -68,12 +68,8 @@ func (s *Server) getNumber(r *request) (any, error) {
 	return d.describe(asked, entry), nil
 }
 
-// putNumber reads its number and trunk as a list of one, and so with the same checks.
+// putNumber reads its number and trunk as a list of one, and so with the same checks, in the trunk's dial plan.
 func (s *Server) putNumber(r *request) (any, error) {
-	asked, err := s.gateway.ReadRange(r.PathValue("number"))
-	if err != nil {
-		return nil, err
-	}
 	body, err := r.body(maxBodySize)
 	if err != nil {
 		return nil, err
@@ -82,7 +78,7 @@ func (s *Server) putNumber(r *request) (any, error) {
 	if json.Unmarshal(body, &item) != nil || item == nil || item["number"] != nil {
 		return nil, Refuse(http.StatusBadRequest, `the body is a JSON object with one key, as in {"trunk": "office"}`)
 	}
-	item["number"] = asked.String()
+	item["number"] = r.PathValue("number")
 	list, _ := json.Marshal([]any{item}) // it came from JSON
 	return s.write(r, false, func(d Directory, outcome *Outcome) (change directory.Change, err error) {
 		entries, _, err := s.gateway.ReadNumbers(list, "")
@@ -124,8 +120,9 @@ func (s *Server) deleteNumber(r *request) (any, error) {
 		if err != nil {
 			return change, err
 		}
-		if wider := directory.Narrowest(d.File.Numbers, planned.After, asked, nil); wider.Trunk != "" {
-			outcome.Warnings = append(outcome.Warnings, fmt.Sprintf("%s now falls to trunk %q, by its entry %s", asked, wider.Trunk, wider.Range))
+		// The outcome has warned of another trunk's wider entry.
+		if wider := directory.Narrowest(d.File.Numbers, planned.After, asked, nil); wider.Trunk == d.Stored.Numbers.Get(asked) {
+			outcome.Warnings = append(outcome.Warnings, fmt.Sprintf("trunk %q still holds %s, by its entry %s", wider.Trunk, asked, wider.Range))
 		}
 		return directory.Change{Numbers: planned.Edits}, nil
 	})

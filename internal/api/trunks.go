@@ -83,6 +83,9 @@ func (s *Server) putTrunk(r *request) (any, error) {
 			outcome.Trunk = "unchanged"
 		case exists:
 			outcome.Trunk, change.Trunks = "changed", []directory.Trunk{input.Trunk}
+		case d.Stored.Numbers.Count(name) > 0 && !input.HasNumbers:
+			return change, Refuse(http.StatusConflict, `an earlier trunk %q has left entries in the database (%d), and this one would own them; list its own under "numbers", or first run "stirgate trunk remove %[1]s"`,
+				name, d.Stored.Numbers.Count(name))
 		default:
 			outcome.Trunk, change.Trunks = "added", []directory.Trunk{input.Trunk}
 			if !r.dryRun {

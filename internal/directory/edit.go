@@ -14,7 +14,7 @@ type Mode string
 // The modes.
 const (
 	Add     Mode = "add"     // gives each entry to its trunk, whoever had it
-	Claim   Mode = "claim"   // as Replace, but an entry that another trunk has is a conflict
+	Claim   Mode = "claim"   // as Replace, but a number that another trunk has is a conflict
 	Replace Mode = "replace" // as Add, and removes the entries that are not listed
 	Remove  Mode = "remove"
 )
@@ -47,6 +47,7 @@ type Planned struct {
 	Edits     []Entry
 	After     *Index
 	Conflicts []Conflict
+	Warnings  []string // where nested entries decide who gets numbers
 }
 
 func (p *Planned) conflict(e Listed, format string, args ...any) {
@@ -87,6 +88,9 @@ func (edit Edit) Plan(file, stored *Index) *Planned {
 	}
 	if p.After = stored.With(p.Edits); edit.Mode != Remove && p.Conflicts == nil {
 		p.findTies(edit.Entries, file)
+	}
+	if p.Conflicts == nil {
+		p.findHandovers(edit, file, stored)
 	}
 	return p
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"database/sql"
 	"errors"
+	"fmt"
 	"slices"
 	"sync"
 	"time"
@@ -14,11 +15,14 @@ import (
 const (
 	entriesPerRevision = 20_000 // of the file's; a change by API waits for one such write at most
 	maxWaitingFiles    = 4      // each may hold millions of entries
+	maxSavedFiles      = 100    // these wait on disk
 )
 
 // A fileVersion is the file's trunks and numbers, as a start or a reload put them in force.
 type fileVersion struct {
-	state    *State
+	state    *State // nil while it waits on disk
+	path     string // where it is saved, if it is
+	stored   *Index // the database's entries at a start; else nil
 	at       time.Time
 	source   string
 	recorded chan struct{}
@@ -28,20 +32,35 @@ type fileQueue struct {
 	mu      sync.Mutex
 	waiting []fileVersion
 	wake    chan struct{}
+	started bool
 }
 
 // RecordFile adds to the history how the file's trunks and numbers differ from
 // those last recorded. That happens in the background, once there is a database
-// and it is up, and then the channel is closed.
+// and it is up, and then the channel is closed. What waits for PostgreSQL outlives a restart.
 func (s *Store) RecordFile(state *State, source string) <-chan struct{} {
-	q, version := &s.files, fileVersion{state, time.Now(), source, make(chan struct{})}
+	q, version := &s.files, fileVersion{state: state, at: time.Now(), source: source, recorded: make(chan struct{})}
+	limit := maxWaitingFiles
+	if s.Connected() && s.options.Database.URL != "" {
+		if err := version.save(s.options.Database.Dir); err != nil {
+			s.options.Log.Warn().Err(err).Msg("cannot save the file's trunks and numbers; a restart before the database has them would leave them out of the history")
+		} else {
+			limit = maxSavedFiles
+		}
+	}
 	q.mu.Lock()
 	defer q.mu.Unlock()
+	if !q.started {
+		q.started, version.stored = true, s.state.Load().Numbers
+	}
+	if version.path != "" && len(q.waiting) > 0 {
+		version.state = nil
+	}
 	if !s.Connected() {
 		q.waiting = nil // history begins with the database
-	} else if len(q.waiting) == maxWaitingFiles {
-		s.options.Log.Warn().Time("reload", q.waiting[len(q.waiting)-1].at).Msg("a reload is left out of the history, since the database has not taken the earlier ones")
-		q.waiting = q.waiting[:len(q.waiting)-1]
+	} else if last := len(q.waiting) - 1; last+1 >= limit {
+		s.options.Log.Warn().Err(q.waiting[last].discard()).Time("reload", q.waiting[last].at).Msg("a reload is left out of the history, since the database has not taken the earlier ones")
+		q.waiting = q.waiting[:last]
 	}
 	q.waiting = append(q.waiting, version)
 	select {
@@ -49,6 +68,17 @@ func (s *Store) RecordFile(state *State, source string) <-chan struct{} {
 	default:
 	}
 	return version.recorded
+}
+
+// resumeFiles queues the versions that an earlier process could not record.
+func (s *Store) resumeFiles() {
+	saved, err := savedVersions(s.options.Database.Dir)
+	if err != nil {
+		s.options.Log.Error().Err(err).Msg("cannot list the reloads that wait to enter the history")
+	}
+	s.files.mu.Lock()
+	defer s.files.mu.Unlock()
+	s.files.waiting = append(saved, s.files.waiting...)
 }
 
 func (q *fileQueue) take() (version fileVersion, ok bool) {
@@ -71,6 +101,12 @@ func (s *Store) recordFiles(db *database.DB) {
 				return
 			}
 		}
+		if version.state == nil {
+			if err := version.load(); err != nil {
+				s.options.Log.Error().Err(err).Time("reload", version.at).Msg("a reload is left out of the history")
+				continue
+			}
+		}
 		for logged := false; ; {
 			err := s.recordFile(db, version)
 			if err == nil {
@@ -84,8 +120,22 @@ func (s *Store) recordFiles(db *database.DB) {
 				s.options.Log.Warn().Err(err).Msg("cannot add the file's trunks and numbers to the history; trying on")
 			}
 		}
+		if err := version.discard(); err != nil {
+			s.options.Log.Warn().Err(err).Msg("a reload is in the history, but the next start would add it again; delete its file")
+		}
 		close(version.recorded)
 	}
+}
+
+// Inheritances warns of the trunks that are new in the file, and whose names already have entries in the database.
+func Inheritances(before, after *State, stored *Index) (warnings []string) {
+	for _, t := range after.Trunks {
+		if _, known := before.Trunk(t.Name); !known && stored.Count(t.Name) > 0 {
+			warnings = append(warnings, fmt.Sprintf(`trunk %q is new in the file, and gets the database's entries (%d) of an earlier trunk of that name; if it is another customer, see "stirgate number list --trunk %[1]s" and remove them`,
+				t.Name, stored.Count(t.Name)))
+		}
+	}
+	return warnings
 }
 
 var errOvertaken = errors.New("another node has recorded its file meanwhile")
@@ -100,6 +150,11 @@ func (s *Store) recordFile(db *database.DB, version fileVersion) error {
 	})
 	if err != nil {
 		return err
+	}
+	if version.stored != nil {
+		for _, warning := range Inheritances(recorded, version.state, version.stored) {
+			s.options.Log.Warn().Msg(warning)
+		}
 	}
 	seen := recorded.Revision
 	return recorded.changes(version.state, entriesPerRevision, func(part Change) error {

@@ -76,19 +76,24 @@ func (c *lastCopy) write(state *State) (err error) {
 	}
 	defer os.Remove(path + ".new")
 	c.added = 0
-	if c.whole, err = c.file.WriteString(copyHeading); err != nil {
+	if _, err = c.file.WriteString(copyHeading); err != nil {
 		return err
 	}
-	err = Empty().changes(state, entriesPerFrame, func(part Change) error {
-		n, err := writeFrame(c.file, frame{Change: part})
-		c.whole += n
-		return err
-	})
-	_, lastErr := writeFrame(c.file, frame{Revision: state.Revision})
-	if err = errors.Join(err, lastErr, c.file.Sync()); err != nil {
+	c.whole, err = writeState(c.file, state)
+	if err = errors.Join(err, c.file.Sync()); err != nil {
 		return err
 	}
 	return os.Rename(path+".new", path)
+}
+
+func writeState(w io.Writer, state *State) (size int, err error) {
+	err = Empty().changes(state, entriesPerFrame, func(part Change) error {
+		n, err := writeFrame(w, frame{Change: part})
+		size += n
+		return err
+	})
+	_, lastErr := writeFrame(w, frame{Revision: state.Revision})
+	return size, errors.Join(err, lastErr)
 }
 
 func (c *lastCopy) close() {
@@ -121,24 +126,35 @@ func readFrame(r io.Reader) (f frame, ok bool) {
 	return f, ok
 }
 
-// readLastCopy returns the latest revision that the file holds whole.
-func readLastCopy(dir string) (*State, error) {
+// ReadLastCopy returns the latest revision that a node's copy of PostgreSQL holds whole.
+func ReadLastCopy(dir string) (*State, error) {
 	file, err := os.Open(filepath.Join(dir, copyFile))
 	if err != nil {
 		return nil, err
 	}
 	defer file.Close()
 	input := bufio.NewReader(file)
-	if heading, _ := input.ReadSlice('\n'); string(heading) != copyHeading {
-		return nil, fmt.Errorf("%s starts with %.40q, and this stirgate reads only %q", file.Name(), heading, copyHeading)
+	if err := readHeading(input, file.Name(), copyHeading); err != nil {
+		return nil, err
 	}
+	return readState(input, file.Name())
+}
+
+func readHeading(input *bufio.Reader, path, want string) error {
+	if heading, _ := input.ReadSlice('\n'); string(heading) != want {
+		return fmt.Errorf("%s starts with %.40q, and this stirgate reads only %q", path, heading, want)
+	}
+	return nil
+}
+
+func readState(input io.Reader, path string) (*State, error) {
 	state := Empty()
 	for f, ok := readFrame(input); ok; f, ok = readFrame(input) {
 		state = state.With(f.Change)
 		state.Revision = f.Revision
 	}
 	if state.Revision.Number == 0 {
-		return nil, fmt.Errorf("%s is damaged", file.Name())
+		return nil, fmt.Errorf("%s is damaged", path)
 	}
 	return state, nil
 }

@@ -49,6 +49,7 @@ type Store struct {
 
 	mu       sync.Mutex // held to replace state
 	lastCopy *lastCopy  // nil with SQLite, which is never away
+	mark     mark       // of the state that was served last, perhaps by an earlier process
 	files    fileQueue
 }
 
@@ -75,7 +76,7 @@ func (s *Store) Connect() error {
 	if err != nil {
 		return err
 	}
-	if s.options.Database.URL != "" {
+	if s.mark = readMark(s.options.Database.Dir); s.options.Database.URL != "" {
 		s.lastCopy = &lastCopy{dir: s.options.Database.Dir, log: s.options.Log}
 	}
 	if _, err = s.probe(db); err == nil {
@@ -87,6 +88,7 @@ func (s *Store) Connect() error {
 	if s.note(err) != nil {
 		s.adoptLastCopy()
 	}
+	s.resumeFiles()
 	s.db.Store(db)
 	s.workers.Go(func() { s.poll(db) })
 	s.workers.Go(func() { s.recordFiles(db) })
@@ -94,12 +96,13 @@ func (s *Store) Connect() error {
 }
 
 func (s *Store) adoptLastCopy() {
-	state, err := readLastCopy(s.options.Database.Dir)
+	state, err := ReadLastCopy(s.options.Database.Dir)
 	if err != nil {
 		s.options.Log.Error().Err(err).Msg("there is no last copy of the database, so only the file's trunks are served until it is back")
 		return
 	}
 	s.options.Log.Warn().Int64("revision", state.Revision.Number).Msg("serving from the last copy of the database")
+	s.mark = markOf(state)
 	s.state.Store(state)
 	s.options.Adopt(state)
 }
@@ -201,7 +204,7 @@ func (s *Store) follow(db *database.DB) error {
 func (s *Store) catchUp(ctx context.Context, tx *sql.Tx) error {
 	held := s.state.Load()
 	latest, err := latestRevision(ctx, tx)
-	if err != nil || latest == held.Revision {
+	if err != nil || latest == held.Revision && latest == s.mark.Revision {
 		return err
 	}
 	descends, err := descendsFrom(ctx, tx, held.Revision)
@@ -216,15 +219,16 @@ func (s *Store) catchUp(ctx context.Context, tx *sql.Tx) error {
 		return err
 	}
 	state, err := Database.load(ctx, tx)
+	if err == nil {
+		err = s.checkDescent(ctx, tx, state)
+	}
 	if err != nil {
 		return err
-	}
-	if held.Revision.Number != 0 {
-		s.options.Log.Warn().Int64("from", held.Revision.Number).Int64("to", latest.Number).Msg("the database has been replaced or restored, and was read anew")
 	}
 	s.state.Store(state)
 	s.options.Adopt(state)
 	s.lastCopy.replace(state)
+	s.setMark(state)
 	return nil
 }
 
@@ -234,6 +238,7 @@ func (s *Store) advance(change Change, revision Revision) {
 	s.state.Store(state)
 	s.options.Adopt(state)
 	s.lastCopy.add(change, state)
+	s.setMark(state)
 }
 
 // Update asks plan for a change to the latest state, which no other node can
@@ -305,7 +310,7 @@ func Read(options database.Options) (*State, error) {
 	if err == nil || errors.Is(err, database.ErrNewer) {
 		return state, err
 	}
-	if state, _ = readLastCopy(options.Dir); state == nil || options.URL == "" {
+	if state, _ = ReadLastCopy(options.Dir); state == nil || options.URL == "" {
 		state = Empty()
 	}
 	return state, fmt.Errorf("%w: %w", ErrUnavailable, err)

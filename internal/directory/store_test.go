@@ -143,12 +143,12 @@ func TestLastCopyGivesOnlyWholeRevisions(t *testing.T) {
 	must(t, err)
 	for size, want := range map[int]*State{len(whole): second, len(whole) - 1: first, len(whole) - c.added + 3: first, len(whole) - c.added - 1: nil, 5: nil} {
 		must(t, os.WriteFile(path, whole[:size], 0o600))
-		if got, err := readLastCopy(c.dir); (err != nil) != (want == nil) || want != nil && (describe(got) != describe(want) || got.Revision != want.Revision) {
+		if got, err := ReadLastCopy(c.dir); (err != nil) != (want == nil) || want != nil && (describe(got) != describe(want) || got.Revision != want.Revision) {
 			t.Errorf("%d bytes of %d: got %v, %v", size, len(whole), got, err)
 		}
 	}
 	must(t, os.WriteFile(path, []byte(strings.Replace(string(whole), "format 1", "format 2", 1)), 0o600))
-	if _, err := readLastCopy(c.dir); err == nil || !strings.Contains(err.Error(), "format 2") {
+	if _, err := ReadLastCopy(c.dir); err == nil || !strings.Contains(err.Error(), "format 2") {
 		t.Errorf("a later format: %v", err)
 	}
 }

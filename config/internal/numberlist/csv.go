@@ -37,6 +37,8 @@ type List struct {
 	Plan   Plan
 	Trunks *Trunks // nil unless the numbers are given to trunks
 	Owner  string  // the one trunk that the list is for; empty if each row names its own
+
+	Mentions map[string]Mention // if not nil, it is filled, by folded name
 }
 
 // Entry is one row of a list.

@@ -1,6 +1,7 @@
 package numberlist
 
 import (
+	"errors"
 	"fmt"
 	"regexp"
 	"slices"
@@ -13,6 +14,7 @@ const trunkAdvice = `head that column "trunk" to have it obeyed, or remove it`
 
 var (
 	trunkHeading    = regexp.MustCompile(`^(sip)?trunk(s|name|id|group)?$`)
+	aboutTrunks     = regexp.MustCompile(`trunk`)
 	customerHeading = regexp.MustCompile(`^(customer|account|client|tenant|pbx|owner)(name|id)?$`)
 
 	// What a status column says of a number that has left.
@@ -33,11 +35,11 @@ func (t *Trunks) Add(name string, plan Plan) {
 		t.plans, t.folded = map[string]Plan{}, map[string]string{}
 	}
 	t.names, t.plans[name] = append(t.names, name), plan
-	if _, taken := t.folded[strings.ToLower(name)]; taken {
-		t.folded[strings.ToLower(name)] = ""
-	} else {
-		t.folded[strings.ToLower(name)] = name
+	folded := Fold(name)
+	if _, taken := t.folded[folded]; taken {
+		name = ""
 	}
+	t.folded[folded] = name
 }
 
 // find returns the name that a cell stands for, or "".
@@ -51,6 +53,9 @@ func (t *Trunks) find(cell string) string {
 // Resolve returns the trunk that a text names, in any case, and its plan.
 func (t *Trunks) Resolve(text string) (string, Plan, error) {
 	name := t.find(clean(text))
+	if _, exact := t.plans[text]; exact {
+		name = text
+	}
 	if name == "" {
 		return "", Plan{}, fmt.Errorf("is not a trunk; %s", tree.Suggest(text, t.names))
 	}
@@ -67,25 +72,15 @@ type trunkColumn struct {
 	firstOther  int // a line
 	namesOwn    map[int]bool
 	stray       map[int]row // for each column of customers, the first row that is not the owner's
+	mentioned   map[int]int // values, by column
 }
 
-// findTrunkColumn goes by the heading. A list for all trunks must have the column, so there its values may tell too.
 func (list List) findTrunkColumn(l layout, sample []row) (*trunkColumn, *Fault) {
-	c := &trunkColumn{List: list, column: -1, header: l.header, namesOwn: map[int]bool{}, stray: map[int]row{}}
+	c := &trunkColumn{List: list, column: -1, header: l.header, namesOwn: map[int]bool{}, stray: map[int]row{}, mentioned: map[int]int{}}
 	if list.Trunks == nil {
 		return c, nil
 	}
-	columns := headed(l.header, trunkHeading)
-	if columns == nil && list.Owner == "" {
-		for _, row := range sample {
-			for i, cell := range row.cells {
-				if row.line >= l.start && c.namesTrunk(i, cell) != "" && !slices.Contains(columns, i) {
-					columns = append(columns, i)
-				}
-			}
-		}
-	}
-	switch {
+	switch columns := c.candidates(l, sample); {
 	case len(columns) == 1:
 		c.column = columns[0]
 	case len(columns) > 1:
@@ -96,13 +91,46 @@ func (list List) findTrunkColumn(l layout, sample []row) (*trunkColumn, *Fault) 
 	return c, nil
 }
 
-// namesTrunk does not take a row number or a price for a trunk whose name is digits.
+// candidates goes by a plain heading, or else by any with the word "trunk". The values choose
+// among those, and among all columns in a list for all trunks, which must have one.
+func (c *trunkColumn) candidates(l layout, sample []row) []int {
+	header := l.header
+	var naming []int
+	for _, row := range sample {
+		if row.line < l.start && l.header == nil && len(row.cells) > 1 {
+			header = row.cells // it passed for a title, since the heading of its numbers is not known
+		}
+		for i, cell := range row.cells {
+			if row.line >= l.start && c.namesTrunk(i, cell) != "" && !slices.Contains(naming, i) {
+				naming = append(naming, i)
+			}
+		}
+	}
+	holdsEntries := func(i int) bool { return i == l.first || i == l.last }
+	if plain := slices.DeleteFunc(headed(header, trunkHeading), holdsEntries); len(plain) > 0 {
+		return plain
+	}
+	loose := slices.DeleteFunc(headed(header, aboutTrunks), holdsEntries)
+	switch both := slices.DeleteFunc(slices.Clone(loose), func(i int) bool { return !slices.Contains(naming, i) }); {
+	case len(both) > 0:
+		return both
+	case c.Owner == "" && naming != nil:
+		return naming
+	}
+	return loose
+}
+
 func (c *trunkColumn) namesTrunk(column int, cell string) string {
 	name := c.Trunks.find(cell)
-	if name != "" && strings.Trim(cell, "0123456789.") == "" && (column >= len(c.header) || !c.headsCustomers(column)) {
+	if name != "" && c.isFigure(column, cell) {
 		return ""
 	}
 	return name
+}
+
+// isFigure keeps a row number or a price from being taken for a trunk whose name is digits.
+func (c *trunkColumn) isFigure(column int, cell string) bool {
+	return strings.Trim(cell, "0123456789.") == "" && (column >= len(c.header) || !c.headsCustomers(column))
 }
 
 func (c *trunkColumn) headsCustomers(column int) bool {
@@ -145,9 +173,11 @@ func (c *trunkColumn) checkUnheaded(r row, l layout) error {
 		case name == c.Owner:
 			c.namesOwn[i] = true
 		case name != "":
-			return fmt.Errorf("column %d names the trunk %q, in a list for %q; %s", i+1, name, c.Owner, trunkAdvice)
-		case c.stray[i].line == 0:
-			c.stray[i] = row{[]string{cell}, r.line}
+			return errors.New(Mention{c.Owner, r.line, i}.Refusal(name))
+		default:
+			if c.mention(i, cell, r.line); c.stray[i].line == 0 {
+				c.stray[i] = row{[]string{cell}, r.line}
+			}
 		}
 	}
 	return nil
