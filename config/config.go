@@ -38,14 +38,25 @@ type NumberReader func(text string) (canonical string, global bool)
 
 // Load reads and checks the file at path. Its error is always [Problems].
 func Load(path string, vocabulary Vocabulary) (*Settings, error) {
+	settings, err := Inspect(path, vocabulary)
+	if err == nil && settings.Unset != nil {
+		return nil, settings.Unset
+	}
+	return settings, err
+}
+
+// Inspect is [Load] for a process that lacks the gateway's environment, such as
+// an operator's shell. Settings with any [Settings.Unset] must not be served.
+func Inspect(path string, vocabulary Vocabulary) (*Settings, error) {
 	l, root, err := open(path, vocabulary)
 	if err != nil {
 		return nil, err
 	}
 	if root.Section(l.readTop); len(l.problems) > 0 {
-		return nil, l.sorted(l.problems)
+		return nil, l.sorted(append(l.problems, l.settings.Unset...))
 	}
 	settings := l.settings // a copy, which does not keep the loader's lists alive
+	settings.Unset = l.sorted(settings.Unset)
 	settings.Warnings, settings.vocabulary = l.sorted(l.warnings), vocabulary
 	return &settings, nil
 }

@@ -28,11 +28,14 @@ func (l *loader) numberFile(v tree.Value, country, owner string) *numberList {
 	l.numberFiles[key] = list
 	format := numberlist.List{Plan: l.plan(country), Owner: owner}
 	if owner != "" {
-		format.Trunks = &l.trunkNames
+		format.Trunks, format.Mentions = &l.trunkNames, map[string]numberlist.Mention{}
 	}
 	rows := countRows(key.path)
 	list.ranges, list.lines = make([]Range, 0, rows), make([]int32, 0, rows)
 	l.readNumberFile(v, key.path, format, func(e numberlist.Entry) { list.add(e.Range, e.Line) })
+	if len(format.Mentions) > 0 {
+		l.settings.mentions = append(l.settings.mentions, mentions{key.path, format.Mentions})
+	}
 	if len(list.ranges) < rows/2 { // most rows were other trunks'
 		list.ranges, list.lines = slices.Clone(list.ranges), slices.Clone(list.lines)
 	}

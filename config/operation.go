@@ -73,7 +73,9 @@ func (l *loader) checkAPIToken(section tree.Value, admin *Admin) {
 }
 
 func (l *loader) readDatabase(top *tree.Section) {
-	l.settings.Database, _ = l.secret(top, "database")
+	var given bool
+	l.settings.Database, given = l.secret(top, "database")
+	l.settings.DatabaseUnset = given && l.settings.Database.Reveal() == ""
 	if text := l.settings.Database.Reveal(); text != "" {
 		if u, err := url.Parse(text); err != nil || u.Scheme != "postgres" && u.Scheme != "postgresql" {
 			top.Get("database").Fail("the URL is not valid; write it as in postgres://stirgate:password@192.0.2.1/stirgate, with the password percent-encoded, or remove the key to use SQLite")

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"maps"
+	"net/url"
 	"slices"
 
 	"github.com/stirgate/stirgate/config/internal/textfile"
@@ -76,6 +77,18 @@ func (s *Settings) besideFile(place Place) *loader {
 // define returns the keys of the trunk that has just been read.
 func (l *loader) define(trunk tree.Value) string {
 	return string(trunk.JSON(append(slices.Collect(maps.Keys(l.secrets.read)), "numbers")))
+}
+
+// trunkURL reads a URL among a trunk's keys, which the API shows and the history keeps.
+// One with credentials is refused, or in the file is left out of the [Definition] as a secret is.
+func (l *loader) trunkURL(v tree.Value) string {
+	text := tree.Or(v, "", parseURL("https", "http"))
+	if u, err := url.Parse(text); err == nil && u.User != nil {
+		if l.secrets.read[v.Path()] = ""; l.provisioned {
+			v.Fail("has a user name or password, which the API would show and the history keep; remove it, and give the service's credential as analytics.token")
+		}
+	}
+	return text
 }
 
 // Conflicts finds the trunks that have the source or the username of an earlier

@@ -1,6 +1,7 @@
 package config
 
 import (
+	"crypto/rand"
 	"fmt"
 	"io"
 	"os"
@@ -39,6 +40,7 @@ func (Secret) MarshalText() ([]byte, error) { return []byte(hidden), nil }
 // is true if there is one, even a faulty one. A provisioned trunk keeps the
 // secret that it had, unless the key is there with no value.
 func (l *loader) secret(s *tree.Section, key string) (secret Secret, given bool) {
+	unset := len(l.settings.Unset)
 	for _, form := range []struct {
 		key  string
 		read func(tree.Value) (string, bool)
@@ -56,6 +58,9 @@ func (l *loader) secret(s *tree.Section, key string) (secret Secret, given bool)
 		}
 		if text, ok := form.read(v); ok {
 			secret = checkedSecret(v, text)
+		} else if len(l.settings.Unset) > unset && (strings.HasSuffix(key, "password") || strings.HasSuffix(key, "token")) {
+			standIn := rand.Text() // so that what needs one can still be checked
+			secret = Secret{&standIn}
 		}
 	}
 	v := s.Get(key)
@@ -103,7 +108,7 @@ func (l *loader) secretInEnvironment(v tree.Value) (string, bool) {
 	}
 	text, ok := os.LookupEnv(name)
 	if !ok {
-		v.Fail("the environment variable %q is not set; set it for this process", name)
+		l.settings.Unset.add(l.place(v), v.Describe("the environment variable %q is not set; set it for this process", name))
 	}
 	return strings.TrimSpace(text), ok
 }

@@ -33,12 +33,17 @@ type Settings struct {
 
 	Warnings []Problem // allowed, but probably not meant
 
+	// Only [Inspect] sets these.
+	Unset         Problems // the secrets whose environment variables this process lacks
+	DatabaseUnset bool     // Database is one of them, so it does not mean SQLite
+
 	Database    Secret            // a postgres:// URL; unset for SQLite in StateDir
 	NumberFiles map[string]uint64 // how many numbers were taken from each, by path
 	RTPEngines  []netip.AddrPort  // media.rtpengine
 
 	vocabulary  Vocabulary
 	definitions map[string]string // of Trunks, by name
+	mentions    []mentions
 }
 
 // File is a file or folder that the configuration names and Load does not

@@ -40,7 +40,7 @@ func action(s *tree.Section) string { return s.Get("action").Choice("report", "b
 
 func (l *loader) readAnalytics(s *tree.Section, country string) *Analytics {
 	a := &Analytics{
-		URL:     tree.Or(s.Require("url", "https://analytics.example.com/calls"), "", parseURL("https", "http")),
+		URL:     l.trunkURL(s.Require("url", "https://analytics.example.com/calls")),
 		Timeout: s.Get("timeout").Duration(200*time.Millisecond, time.Millisecond, 5*time.Second),
 		Action:  action(s),
 	}
@@ -48,7 +48,7 @@ func (l *loader) readAnalytics(s *tree.Section, country string) *Analytics {
 	s.Get("redress").Section(func(redress *tree.Section) {
 		url, tel, email := redress.Get("url"), redress.Get("tel"), redress.Get("email")
 		a.Redress = Redress{
-			URL:   tree.Or(url, "", parseURL("https", "http")),
+			URL:   l.trunkURL(url),
 			Tel:   tree.Or(tel, "", l.plan(country).Number),
 			Email: tree.Or(email, "", parseEmail),
 		}

@@ -48,7 +48,12 @@ var (
 func (l *loader) readTrunks(v tree.Value) {
 	var names []string
 	var values []tree.Value
+	folded := map[string]string{}
 	for name, value := range named(v, "trunk") {
+		if twin := folded[FoldName(name)]; twin != "" {
+			l.warn(value, "differs only in case from trunk %q, so a list must spell each exactly; rename one", twin)
+		}
+		folded[FoldName(name)] = name
 		names, values = append(names, name), append(values, value)
 		l.trunkNames.Add(name, numberlist.Plan{})
 	}

@@ -1,6 +1,10 @@
 package config
 
-import "github.com/stirgate/stirgate/config/internal/numberlist"
+import (
+	"iter"
+
+	"github.com/stirgate/stirgate/config/internal/numberlist"
+)
 
 // FoldName gives the form in which a list of numbers cannot tell two trunks' names apart.
 func FoldName(name string) string { return numberlist.Fold(name) }
@@ -13,12 +17,12 @@ type mentions struct {
 
 // ListsNaming finds the lists of the file's trunks that would have been refused,
 // had the file also had these trunks: taken whole, they give away those trunks' numbers.
-func (s *Settings) ListsNaming(trunks ...string) (problems Problems) {
+func (s *Settings) ListsNaming(trunks iter.Seq[string]) (problems Problems) {
 	if s.mentions == nil {
 		return nil
 	}
-	names := make(map[string]string, len(trunks))
-	for _, name := range trunks {
+	names := map[string]string{}
+	for name := range trunks {
 		names[FoldName(name)] = name
 	}
 	for _, list := range s.mentions {

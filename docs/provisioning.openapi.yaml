@@ -133,6 +133,31 @@ paths:
       responses:
         "200": {$ref: "#/components/responses/Outcome"}
         default: {$ref: "#/components/responses/Problem"}
+  /numbers/{number}/entitled:
+    parameters: [{$ref: "#/components/parameters/Number"}]
+    get:
+      operationId: getEntitled
+      summary: The trunks that get attestation A for a number
+      responses:
+        "200":
+          description: Its holder, and those with it in caller_ids, but for peers and trunks with a lower max_attestation.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [entitled]
+                additionalProperties: false
+                properties:
+                  entitled:
+                    type: array
+                    items:
+                      type: object
+                      required: [trunk, by]
+                      additionalProperties: false
+                      properties:
+                        trunk: {type: string}
+                        by: {type: string, enum: [numbers, caller_ids]}
+        default: {$ref: "#/components/responses/Problem"}
   /numbers/{number}/history:
     parameters: [{$ref: "#/components/parameters/Number"}]
     get:

@@ -28,7 +28,7 @@ and if a gateway runs with this state_dir, any new CA list is fetched. Nothing i
 }
 
 func check(ctx context.Context, path string, offline bool, out, warnings io.Writer) error {
-	settings, err := gateway.LoadSettings(path)
+	settings, err := gateway.InspectSettings(path)
 	if err != nil {
 		return err
 	}

@@ -19,7 +19,7 @@ func newNumberCommand() *cobra.Command {
 	command := &cobra.Command{
 		Use:   "number NUMBER",
 		Short: "Say who holds a number and who held it, or change that",
-		Long:  "Show which trunk holds a number, and its history. With --at, show who held it then.\nThe exit code is 1 if no trunk holds it, or held it then.",
+		Long:  "Show which trunk holds a number, which get attestation A for it, and its history.\nWith --at, show who held it then. The exit code is 1 if no trunk is named.",
 		Example: `  stirgate number +12025550100 --at 2026-03-01
   stirgate number set +12025550100..+12025550199 shop
   stirgate number import --replace --dry-run export.xlsx`,
@@ -103,6 +103,7 @@ func (r *remote) listNumbers(trunk string) error {
 func (r *remote) showNumber(path string) error {
 	var answer struct {
 		*api.Number
+		api.Entitled
 		api.History
 	}
 	var problem *api.Problem
@@ -112,14 +113,23 @@ func (r *remote) showNumber(path string) error {
 	} else if !errors.As(err, &problem) || problem.Status != http.StatusNotFound {
 		return err
 	}
+	if err := r.call(http.MethodGet, path+"/entitled", nil, &answer.Entitled); err != nil {
+		return err
+	}
+	if answer.Number == nil && len(answer.Trunks) > 0 {
+		now = "No trunk has it among its numbers."
+	}
 	if err := r.call(http.MethodGet, path+"/history", nil, &answer.History); err != nil {
 		r.warn([]string{err.Error()})
 	}
 	err := r.print(answer, func(w io.Writer) {
 		row(w, now)
+		for _, e := range answer.Trunks {
+			row(w, fmt.Sprintf("%s gets attestation A for it, by its %s.", e.Trunk, e.By))
+		}
 		writePeriods(w, answer.Periods, "ENTRY")
 	})
-	if err == nil && answer.Number == nil {
+	if err == nil && answer.Number == nil && len(answer.Trunks) == 0 {
 		return errReported
 	}
 	return err

@@ -131,7 +131,7 @@ func (s *signing) checkFlags(command *cobra.Command) error {
 func (s *signing) loadSigner() (err error) {
 	country := "US"
 	if s.key == "" {
-		settings, err := gateway.LoadSettings(*s.config)
+		settings, err := gateway.InspectSettings(*s.config)
 		if err != nil {
 			return fmt.Errorf("%w\nTo sign with no configuration, give --key, --certificate and --x5u", err)
 		}

@@ -129,7 +129,7 @@ func (t *tracer) locate() error {
 	if t.dir != "" {
 		return nil
 	}
-	settings, err := gateway.LoadSettings(*t.config)
+	settings, err := gateway.InspectSettings(*t.config)
 	if err != nil {
 		return fmt.Errorf("%w\nTo search without the configuration, name the folder of the records with --dir", err)
 	}

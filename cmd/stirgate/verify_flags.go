@@ -21,7 +21,7 @@ func (v *verification) prepare(configGiven bool) (err error) {
 	var settings *config.Settings
 	_, missing := os.Stat(*v.config)
 	if configGiven || v.trunk != "" || missing == nil && len(v.trust.Roots)+len(v.trust.CALists) == 0 {
-		if settings, err = gateway.LoadSettings(*v.config); err != nil {
+		if settings, err = gateway.InspectSettings(*v.config); err != nil {
 			return err
 		}
 		options, country, e.Translations = gateway.TrustOptions(settings), settings.Country, settings.Translations

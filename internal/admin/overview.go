@@ -64,6 +64,7 @@ func Warnings(s *Status) (list []string) {
 	if s.Database.Outage != "" {
 		list = append(list, "The database is unavailable, so changes are refused and calls go on: "+s.Database.Outage)
 	}
+	list = append(list, s.Database.Warnings...)
 	for i, fault := range s.Database.NotServed {
 		if i == notServedShown {
 			list = append(list, fmt.Sprintf("More trunks that are not served: %d. The log names them.", len(s.Database.NotServed)-i))

@@ -50,6 +50,7 @@ type Database struct {
 	Outage    string   // why it cannot be reached; empty if it can
 	Revision  int64    // in force on this node
 	NotServed []string // what it holds that does not fit this node's file
+	Warnings  []string // why what is served may be wrong
 }
 
 // Up reports whether there is a database, and it answers.

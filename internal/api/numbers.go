@@ -68,6 +68,14 @@ func (s *Server) getNumber(r *request) (any, error) {
 	return d.describe(asked, entry), nil
 }
 
+func (s *Server) entitled(r *request) (any, error) {
+	asked, err := s.gateway.ReadRange(r.PathValue("number"))
+	if err != nil {
+		return nil, err
+	}
+	return Entitled{append([]Entitlement{}, s.gateway.Entitled(asked)...)}, nil
+}
+
 // putNumber reads its number and trunk as a list of one, and so with the same checks, in the trunk's dial plan.
 func (s *Server) putNumber(r *request) (any, error) {
 	body, err := r.body(maxBodySize)

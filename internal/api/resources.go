@@ -110,6 +110,17 @@ type Number struct {
 	Origin directory.Origin `json:"origin"`
 }
 
+// Entitled is the trunks that get attestation A for a number.
+type Entitled struct {
+	Trunks []Entitlement `json:"entitled"`
+}
+
+// Entitlement is one such trunk.
+type Entitlement struct {
+	Trunk string `json:"trunk"`
+	By    string `json:"by"` // its key: numbers or caller_ids
+}
+
 // History is the periods of a number or of a trunk, the earliest first.
 type History struct {
 	Periods []Period `json:"periods"`

@@ -28,6 +28,8 @@ type Gateway interface {
 	// ReadNumbers reads a list, which with an owner is that trunk's alone.
 	ReadNumbers(list []byte, owner string) (entries []directory.Listed, warnings []string, err error)
 	ReadRange(text string) (directory.Range, error)
+	// Entitled lists the trunks whose own calls get attestation A from all of a range.
+	Entitled(directory.Range) []Entitlement
 }
 
 // Directory is the trunks and numbers in force.
@@ -84,7 +86,8 @@ var resources = map[string]map[string]operation{
 		"PUT":    {(*Server).putNumber, []string{"dry_run"}},
 		"DELETE": {(*Server).deleteNumber, []string{"dry_run"}},
 	},
-	"numbers/{number}/history": {"GET": {(*Server).numberHistory, []string{"at"}}},
+	"numbers/{number}/entitled": {"GET": {(*Server).entitled, nil}},
+	"numbers/{number}/history":  {"GET": {(*Server).numberHistory, []string{"at"}}},
 }
 
 // NewServer returns the handler of the paths below [Prefix]. It checks no credentials.
@@ -169,6 +172,7 @@ func (o *Outcome) edit(d Directory, edit directory.Edit) (*directory.Planned, er
 		return nil, RefuseFor(http.StatusConflict, faults)
 	}
 	o.Added, o.Moved, o.Removed, o.Unchanged = planned.Added, planned.Moved, planned.Removed, planned.Unchanged
+	o.Warnings = append(o.Warnings, planned.Warnings...)
 	return planned, nil
 }
 

@@ -103,6 +103,16 @@ func (p *Planned) editedRanges() (Coverage, *Index) {
 	return NewCoverage(ranges), given.Index()
 }
 
+// HoldsAll reports whether a trunk has the narrowest entry for every number of a range.
+func HoldsAll(file, stored *Index, r Range, trunk string) bool {
+	for piece := range (Coverage{r}).pieces(file, stored) {
+		if Narrowest(file, stored, piece, nil).Trunk != trunk {
+			return false
+		}
+	}
+	return true
+}
+
 // pieces cuts the numbers wherever an entry of the indexes starts or ends.
 func (c Coverage) pieces(indexes ...*Index) iter.Seq[Range] {
 	return func(yield func(Range) bool) {

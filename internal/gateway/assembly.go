@@ -32,7 +32,8 @@ type assembly struct {
 
 	file   *directory.State // the file's trunks and numbers
 	trunks map[string]*policy.Trunk
-	base   *policy.Engine // knows no numbers; each snapshot has a copy that does
+	folded map[string]string // the names of the file's trunks, by config.FoldName
+	base   *policy.Engine    // knows no numbers; each snapshot has a copy that does
 	sip    sip.Settings
 	rest   rest.Settings
 }
@@ -56,6 +57,10 @@ func assemble(settings *config.Settings) (*assembly, error) {
 		if key != nil {
 			a.signers[settings.Signers[i].Name] = sti.NewSigner(key)
 		}
+	}
+	a.folded = make(map[string]string, len(settings.Trunks))
+	for i := range settings.Trunks {
+		a.folded[config.FoldName(settings.Trunks[i].Name)] = settings.Trunks[i].Name
 	}
 	a.sip = sip.Settings{Certificate: a.certificate, MaxCalls: settings.Limits.Calls, MaxDialogs: settings.Limits.Dialogs, RingTime: settings.Limits.RingTime}
 	a.sip.RTPEngines = settings.RTPEngines
@@ -83,7 +88,7 @@ func fileState(settings *config.Settings) *directory.State {
 
 func (a *assembly) addTrunk(given *config.Trunk) (sip.Trunk, error) {
 	a.trunks[given.Name] = a.policyTrunk(given, a.signers[given.Signer])
-	given.Numbers, given.CallerIDs, given.Treatment.DoNotOriginate = nil, nil, nil
+	given.Numbers, given.Treatment.DoNotOriginate = nil, nil
 	return a.sipTrunk(given)
 }
 
@@ -123,6 +128,9 @@ func EngineOptions(settings *config.Settings, warnings io.Writer) (policy.Option
 	a, assemblyErr := assemble(settings)
 	stored, storedErr := readDatabase(settings, warnings)
 	s, options := newSnapshot(a, stored, nil), a.engineOptions()
+	for _, problem := range s.listsNamingStored() {
+		fmt.Fprintf(warnings, "%s: warning: %s\n", problem.Place, problem.Text)
+	}
 	for _, trunk := range s.sipTrunks[len(options.Trunks):] {
 		options.Trunks = append(options.Trunks, trunk.Policy)
 	}

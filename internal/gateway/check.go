@@ -25,6 +25,15 @@ const statusTime = 5 * time.Second
 // a reload's verdicts depend on what is in force. With offline, the file is
 // judged alone. Check returns the number of trusted roots.
 func Check(ctx context.Context, path string, settings *config.Settings, offline bool, warnings io.Writer) (roots int, err error) {
+	// Only a gateway that runs this file has the variables that this process lacks.
+	if settings.Unset != nil {
+		if offline {
+			return 0, settings.Unset
+		}
+		if client, err := api.DialSocket(ctx, settings.StateDir); err != nil || !runsFile(ctx, client, path) {
+			return 0, settings.Unset
+		}
+	}
 	a, assemblyErr := assemble(settings)
 	secret, secretErr := secretOrStandIn(settings.SecretFile)
 	trust := a.trust()
@@ -142,6 +151,14 @@ func checkDatabase(path string, a *assembly, warnings io.Writer) error {
 
 // readDatabase is for the verbs that write nothing. Like a gateway, they go on through an outage.
 func readDatabase(settings *config.Settings, warnings io.Writer) (*directory.State, error) {
+	if settings.DatabaseUnset {
+		stored, err := directory.ReadLastCopy(settings.StateDir)
+		if err != nil {
+			return directory.Empty(), errors.Join(settings.Unset, err)
+		}
+		fmt.Fprintln(warnings, "warning: going by the node's last copy of the database, since the variable of database_env is not set")
+		return stored, nil
+	}
 	stored, err := directory.Read(databaseOptions(settings))
 	if errors.Is(err, directory.ErrUnavailable) {
 		fmt.Fprintf(warnings, "warning: going by the file and the node's last copy, if it has one, since %s\n", oneLine(err))

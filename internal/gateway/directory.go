@@ -38,6 +38,9 @@ func (g *Gateway) startDirectory(a *assembly) error {
 			return within(g.path, err)
 		}
 	}
+	if problems := g.current.Load().listsNamingStored(); problems != nil {
+		return problems // as for a list that names another trunk of the file
+	}
 	for _, tie := range g.current.Load().ties() {
 		g.log.Warn().Msg("the file overrides the database: " + tie)
 	}
@@ -85,6 +88,14 @@ func (g *Gateway) adopt(state *directory.State) {
 	next.owners.stored.Store(state.Numbers)
 	t.commitSIP()
 	g.install(next)
+	if g.edge != nil && old.trunkSet != next.trunkSet { // a start refuses them
+		logged := old.listsNamingStored()
+		for _, problem := range next.listsNamingStored() {
+			if !slices.Contains(logged, problem) {
+				g.log.Error().Msg(wrongOwner(problem))
+			}
+		}
+	}
 	known := old.trunkFaults()
 	slices.Sort(known)
 	for _, fault := range next.trunkFaults() {
@@ -92,6 +103,10 @@ func (g *Gateway) adopt(state *directory.State) {
 			g.log.Error().Msg("not served: " + fault)
 		}
 	}
+}
+
+func wrongOwner(list config.Problem) string {
+	return "A trunk holds another's numbers until its list is mended: " + list.String()
 }
 
 func (g *Gateway) prepareSIP(s *snapshot) (commit func(), err error) {

@@ -71,6 +71,11 @@ func (p provisioning) ReadTrunk(name string, keys []byte) (*api.TrunkInput, erro
 	if !exists && len(s.stored.Trunks) >= maxStoredTrunks {
 		return nil, api.Refuse(http.StatusConflict, "the database has %d trunks, which is the most; remove one", maxStoredTrunks)
 	}
+	if !exists {
+		if err := s.checkNewName(name); err != nil {
+			return nil, err
+		}
+	}
 	read, err := s.settings.ReadTrunk(name, keys, old.Secrets, inDatabase)
 	if err != nil {
 		return nil, badRequest(err)
@@ -92,6 +97,24 @@ func (p provisioning) ReadTrunk(name string, keys []byte) (*api.TrunkInput, erro
 	return input, nil
 }
 
+// checkNewName refuses a name that would make a list give numbers to the wrong trunk.
+func (s *snapshot) checkNewName(name string) error {
+	folded := config.FoldName(name)
+	twin := s.folded[folded]
+	for _, t := range s.stored.Trunks {
+		if config.FoldName(t.Name) == folded {
+			twin = t.Name
+		}
+	}
+	if twin != "" {
+		return api.Refuse(http.StatusConflict, "%s", differsInCase(name, twin))
+	}
+	if problems := s.settings.ListsNaming(slices.Values([]string{name})); problems != nil {
+		return api.Refuse(http.StatusConflict, "%v", problems)
+	}
+	return nil
+}
+
 // conflictOf says why a trunk that is being written would not be served, or would put another out of service.
 func (t transition) conflictOf(name string) string {
 	for faulty, fault := range t.to.faults {
@@ -110,11 +133,23 @@ func (p provisioning) ReadNumbers(list []byte, owner string) (entries []director
 	if owner != "" && s.served[owner] == nil {
 		return nil, nil, api.Refuse(http.StatusBadRequest, "trunk: %.100q is not a trunk that this node serves", owner)
 	}
-	found, err := s.settings.ReadNumbers(config.NumberInput{Data: list, Trunks: s.all, Owner: owner}, func(r config.Range, trunk string, line int) {
+	// A row of a trunk that is not served must not pass for another trunk's.
+	trunks := slices.Clip(s.all)
+	for name := range s.faults {
+		if s.served[name] == nil {
+			trunks = append(trunks, &config.Trunk{Name: name, Country: s.settings.Country})
+		}
+	}
+	found, err := s.settings.ReadNumbers(config.NumberInput{Data: list, Trunks: trunks, Owner: owner}, func(r config.Range, trunk string, line int) {
 		entries = append(entries, directory.Listed{Entry: directory.Entry{Range: directory.Range(r), Trunk: trunk}, Line: line})
 	})
 	if err != nil {
 		return nil, nil, badRequest(err)
+	}
+	for _, e := range entries {
+		if s.served[e.Trunk] == nil {
+			return nil, nil, api.RefuseFor(http.StatusBadRequest, []api.Fault{{Line: e.Line, Message: fmt.Sprintf("%q is not a trunk that this node serves", e.Trunk)}})
+		}
 	}
 	return entries, describe(found), nil
 }

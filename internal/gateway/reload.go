@@ -53,6 +53,7 @@ func (g *Gateway) reload(cause string, dryRun bool) (*api.Reloaded, error) {
 		return nil, err
 	}
 	result := describeReload(g.started, old, a)
+	result.Warnings = append(result.Warnings, directory.Inheritances(old.file, a.file, g.current.Load().stored.Numbers)...)
 	if result.DryRun = dryRun; !dryRun {
 		g.report(result, a, cause)
 	}

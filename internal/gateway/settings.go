@@ -14,7 +14,14 @@ import (
 )
 
 // LoadSettings reads the configuration file, with sti's numbers and reasons.
-func LoadSettings(path string) (*config.Settings, error) {
+func LoadSettings(path string) (*config.Settings, error) { return config.Load(path, vocabulary()) }
+
+// InspectSettings is LoadSettings for a verb, which may lack the gateway's environment variables.
+func InspectSettings(path string) (*config.Settings, error) {
+	return config.Inspect(path, vocabulary())
+}
+
+func vocabulary() config.Vocabulary {
 	vocabulary := config.Vocabulary{Plan: func(country string) (config.NumberReader, error) {
 		plan, err := sti.NewPlan(country)
 		return func(text string) (string, bool) {
@@ -25,7 +32,7 @@ func LoadSettings(path string) (*config.Settings, error) {
 	for _, reason := range sti.Reasons() {
 		vocabulary.Reasons = append(vocabulary.Reasons, string(reason))
 	}
-	return config.Load(path, vocabulary)
+	return vocabulary
 }
 
 // TrustOptions says whom the settings trust. The caller adds Keys and Logger.

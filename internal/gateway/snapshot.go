@@ -6,6 +6,7 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/stirgate/stirgate/config"
 	"github.com/stirgate/stirgate/internal/directory"
 	"github.com/stirgate/stirgate/policy"
 	"github.com/stirgate/stirgate/sip"
@@ -78,10 +79,24 @@ func (s *snapshot) ties() (ties []string) {
 	return ties
 }
 
+// listsNamingStored finds the trunks' own lists that have rows of the database's trunks.
+func (s *snapshot) listsNamingStored() config.Problems {
+	return s.settings.ListsNaming(func(yield func(string) bool) {
+		for _, t := range s.stored.Trunks {
+			if !yield(t.Name) {
+				return
+			}
+		}
+	})
+}
+
 // conflicts is why a file cannot stand beside the database. A reload is refused
-// for that, but not a start, which would cost every call.
+// for that, but a start, which would cost every call, only for a list.
 func (s *snapshot) conflicts(path string) error {
 	var faults []error
+	if problems := s.listsNamingStored(); problems != nil {
+		faults = append(faults, problems)
+	}
 	for _, text := range append(s.trunkFaults(), s.ties()...) {
 		faults = append(faults, fmt.Errorf("%s: in conflict with the database: %s", path, text))
 	}

@@ -62,6 +62,12 @@ func (g *Gateway) status() admin.Status {
 
 func (g *Gateway) databaseStatus(s *snapshot) admin.Database {
 	status := admin.Database{Kind: "sqlite", Outage: g.directory.Outage(), Revision: s.stored.Revision.Number, NotServed: s.trunkFaults()}
+	if warning := g.directory.Replaced(); warning != "" {
+		status.Warnings = append(status.Warnings, warning)
+	}
+	for _, problem := range s.listsNamingStored() {
+		status.Warnings = append(status.Warnings, wrongOwner(problem))
+	}
 	if !g.directory.Connected() {
 		status.Kind = admin.NoDatabase
 	} else if g.started.Database.Reveal() != "" {

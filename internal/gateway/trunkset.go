@@ -103,7 +103,10 @@ func (a *assembly) checkSIP(trunks []sip.Trunk) error {
 
 func (a *assembly) compileStored(given directory.Trunk) *storedTrunk {
 	if a.trunks[given.Name] != nil {
-		return &storedTrunk{Trunk: given, fault: fmt.Sprintf("trunk %q is in both the file and the database; remove it from one", given.Name)}
+		return &storedTrunk{Trunk: given, fault: fmt.Sprintf("trunk %q is in both the file and the database, and the file's has the numbers of both; remove it from one", given.Name)}
+	}
+	if twin := a.folded[config.FoldName(given.Name)]; twin != "" {
+		return &storedTrunk{Trunk: given, fault: differsInCase(given.Name, twin)}
 	}
 	read, err := a.settings.ReadTrunk(given.Name, []byte(given.Settings), given.Secrets, inDatabase)
 	if err != nil {
@@ -121,6 +124,10 @@ func (a *assembly) compileStored(given directory.Trunk) *storedTrunk {
 		t.fault = oneLine(err)
 	}
 	return t
+}
+
+func differsInCase(name, twin string) string {
+	return fmt.Sprintf("trunk %q differs only in case from trunk %q, so a list could give it the other's numbers; use another name", name, twin)
 }
 
 func oneLine(err error) string { return strings.ReplaceAll(err.Error(), "\n", "; ") }

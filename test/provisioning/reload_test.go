@@ -111,7 +111,8 @@ func TestCheckAgreesWithAReload(t *testing.T) {
 func TestStartLeavesOutOnlyWhatDoesNotFit(t *testing.T) {
 	n := startNode(t, site)
 	n.api(201, "PUT trunks/shop", n.shopKeys(`, "numbers": ["+13035550101"]`))
-	n.api(201, "PUT trunks/cafe", `{"kind": "customer", "from": "127.0.0.9", "numbers": ["+12025550101"]}`)
+	n.api(201, "PUT trunks/cafe", `{"kind": "customer", "from": "127.0.0.9"}`)
+	n.api(201, "PUT numbers/+12025550101", `{"trunk": "cafe"}`)
 	n.Stop()
 	n.configure(site + "  x: {kind: peer, from: 127.0.0.9}")
 	n.Start()
