@@ -28,22 +28,32 @@ type Chain struct {
 	verdict atomic.Pointer[verdict]
 }
 
-// ReadChain reads a file of at most 64 KiB and 16 certificates, as PEM or DER,
-// in any order.
+// ReadChain reads a file of at most 64 KiB and 16 certificates, in any order: PEM,
+// DER, bare base64, PKCS #7, or PKCS #12 with no passphrase.
 func ReadChain(file string) (*Chain, error) {
 	data, err := pemfile.Read(file, maxChainBytes)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", file, err)
 	}
-	list, err := pemfile.Certificates(data)
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", file, err)
-	}
-	chain, err := newChain(list)
+	chain, err := ParseChain(data)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", file, err)
 	}
 	return chain, nil
+}
+
+// ParseChain is [ReadChain] for data that is at hand.
+func ParseChain(data []byte) (*Chain, error) { return deliveredChain(data, "") }
+
+func deliveredChain(data []byte, passphrase string) (*Chain, error) {
+	if len(data) > maxChainBytes {
+		return nil, fmt.Errorf("it is larger than %d KiB", maxChainBytes>>10)
+	}
+	list, err := pemfile.Delivered(data, passphrase)
+	if err != nil {
+		return nil, err
+	}
+	return newChain(list)
 }
 
 // servedChain passes over a damaged certificate: the path may not need it.

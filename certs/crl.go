@@ -44,6 +44,9 @@ func (s *Store) loadCRL(ctx context.Context, url string, held *cache.Copy[fetche
 	record := fetched.record(url)
 	fetched.body = nil // large, and of no more use
 	s.paCRLs.hold(url, fetched)
+	if held == nil || !held.Value.list.Issued().Equal(fetched.list.Issued()) || held.Value.list.Len() != fetched.list.Len() {
+		wake(s.changes)
+	}
 	return fetched, record, nil
 }
 
@@ -77,7 +80,7 @@ func (s *Store) crlSigner(ctx context.Context, t *trust, list *crl.List, last *s
 		atHand = last.signer
 	}
 	if issuer := s.knownIssuer(list); issuer != nil {
-		if path, err := t.byPA(list, slices.Concat(atHand, issuer), time.Now()); err == nil {
+		if path, err := t.byPA(list, slices.Concat(atHand, issuer, t.crlSigners), time.Now()); err == nil {
 			return path, false, nil
 		}
 		return issuer, true, nil

@@ -176,7 +176,7 @@ func (s *Store) refreshFeed(ctx context.Context, set *settings, f feed) feed {
 func (f feed) load(ctx context.Context, set *settings) (next *signed, err error) {
 	var response fetch.Response
 	if f.remote {
-		response, err = set.paClient.Get(ctx, f.source, f.kind.limit)
+		response, err = set.fetchList(ctx, f.source, f.kind.limit)
 	} else {
 		response.Body, err = pemfile.Read(f.source, f.kind.limit)
 	}

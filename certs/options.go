@@ -2,6 +2,7 @@ package certs
 
 import (
 	"cmp"
+	"context"
 	"crypto/x509"
 	"errors"
 	"fmt"
@@ -25,6 +26,15 @@ type Options struct {
 	Roots   []string // files or folders of STI-CA roots
 	PARoots []string // files or folders of STI-PA roots: the anchors of CRLs and CA lists
 	CALists []string // files or URLs of signed CA lists, which add to Roots
+
+	// Intermediates complete the chains of signers who publish none. CRLSigners are
+	// the STI-PA's signing certificates, for a CRL or CA list that gives no URL for
+	// them. Both are files or folders, and neither is trusted without a path to a root.
+	Intermediates, CRLSigners []string
+
+	// CAListLogin, if set, gives the Authorization header for a CA list's URL, or ""
+	// for none. Logout may be nil.
+	CAListLogin func(ctx context.Context, url string) (token string, logout func(), err error)
 
 	// CRLFiles stand in for fetched CRLs. A PEM file may hold the chain of the
 	// CRL's signer too, and then needs no network.
@@ -60,7 +70,10 @@ type settings struct {
 	fileRoots []*x509.Certificate
 	paRoots   []*x509.Certificate
 	paPool    *x509.CertPool
-	own       map[string]*Key
+	own       map[string]*Key // those with files, whose x5u is fixed
+	renewed   []*Key          // the others
+
+	intermediates, crlSigners []*x509.Certificate
 
 	severalPAs bool // the STI-PA roots are of more than one trust domain
 
@@ -74,12 +87,14 @@ func newSettings(o Options, network fetch.Network) (*settings, error) {
 	}
 	o.CacheEntries = cmp.Or(o.CacheEntries, defaultCacheEntries)
 	s := &settings{options: o}
-	var rootsErr, paErr error
+	var rootsErr, paErr, intermediatesErr, signersErr error
+	s.intermediates, intermediatesErr = readIntermediates("intermediates", o.Intermediates)
+	s.crlSigners, signersErr = readIntermediates("CRL signers", o.CRLSigners)
 	s.fileRoots, rootsErr = readRoots("STI-CA", o.Roots)
 	s.paRoots, paErr = readRoots("STI-PA", o.PARoots)
 	s.paPool = newPool(s.paRoots)
 	s.severalPAs = slices.ContainsFunc(s.paRoots, func(root *x509.Certificate) bool { return trustDomain(root) != trustDomain(s.paRoots[0]) })
-	if err := errors.Join(rootsErr, paErr, s.connect(network)); err != nil {
+	if err := errors.Join(rootsErr, paErr, intermediatesErr, signersErr, s.connect(network)); err != nil {
 		return nil, err
 	}
 	if len(o.CALists) > 0 && len(s.paRoots) == 0 {
@@ -115,6 +130,7 @@ func (s *settings) connect(network fetch.Network) error {
 	if s.chainClient, err = fetch.New(options); err != nil {
 		return err
 	}
+	options.CutAdvice = cutAdvice
 	s.paClient, err = fetch.New(options)
 	return err
 }
@@ -122,15 +138,20 @@ func (s *settings) connect(network fetch.Network) error {
 func (s *settings) adoptKeys(keys []*Key) error {
 	s.own = map[string]*Key{}
 	for _, key := range keys {
-		if other := s.own[key.x5u]; other != nil && !slices.Equal(other.Chain().PEM(), key.Chain().PEM()) {
+		if !key.hasFiles() {
+			s.renewed = append(s.renewed, key)
+			continue
+		}
+		target := key.current.Load().target
+		if other := s.own[key.X5U()]; other != nil && !slices.Equal(other.Chain().PEM(), key.Chain().PEM()) {
 			return fmt.Errorf("%s and %s have the same x5u %s, which can serve only one of them; give each its own",
-				other.chainFile, key.chainFile, key.x5u)
+				other.files.Chain, key.files.Chain, key.X5U())
 		}
 		// A private address is plainly a lab's, and gets a warning from the key.
-		if _, err := s.chainClient.Check(key.x5u); err != nil && !key.target.Private() {
-			return fmt.Errorf("no verifier may open the x5u %s: %w; move it, or for a lab allow %v", key.x5u, err, key.target)
+		if _, err := s.chainClient.Check(key.X5U()); err != nil && !target.Private() {
+			return fmt.Errorf("no verifier may open the x5u %s: %w; move it, or for a lab allow %v", key.X5U(), err, target)
 		}
-		s.own[key.x5u] = key
+		s.own[key.X5U()] = key
 	}
 	return nil
 }

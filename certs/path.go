@@ -8,8 +8,8 @@ import (
 )
 
 // paths validates the chain by RFC 5280 §6, and returns each way to a root.
-func (c *Chain) paths(roots *x509.CertPool, at time.Time) ([][]*x509.Certificate, error) {
-	paths, err := verify(c.line[0], c.Certificates(), roots, at)
+func (c *Chain) paths(roots *x509.CertPool, intermediates []*x509.Certificate, at time.Time) ([][]*x509.Certificate, error) {
+	paths, err := verify(c.line[0], intermediates, roots, at)
 	if err == nil {
 		return paths, nil
 	}
@@ -48,10 +48,10 @@ func newPool(lists ...[]*x509.Certificate) *x509.CertPool {
 
 // anchored checks that the chain reaches a root, now or in the signer's own
 // time. Only such a chain earns a place in the cache.
-func (c *Chain) anchored(roots *x509.CertPool, now time.Time) error {
-	_, err := c.paths(roots, now)
+func (t *trust) anchored(c *Chain, now time.Time) error {
+	_, err := t.paths(c, now)
 	if from, until := validity(c.line); err != nil && (now.Before(from) || now.After(until)) {
-		if _, thenErr := c.paths(roots, from); thenErr == nil {
+		if _, thenErr := t.paths(c, from); thenErr == nil {
 			return nil
 		}
 	}

@@ -92,6 +92,7 @@ func (s *Store) install(set *settings, feeds []feed) {
 	s.feeds.Store(&feeds)
 	s.chains.ForgetFailures()
 	s.crls.ForgetFailures()
+	wake(s.changes)
 	for _, f := range feeds {
 		s.reportFeed(f, before.feed(f.kind, f.source), before.settings != set)
 	}

@@ -26,7 +26,7 @@ func (s *Store) watchKeys(keys []*Key, before map[string]*Key) {
 	for _, key := range keys {
 		s.following.Do(func() { s.working.Go(s.followKeys) })
 		s.warnOf(key, time.Now())
-		if old := before[key.x5u]; old != nil {
+		if old := before[key.X5U()]; old != nil {
 			s.warnOfSwap(key, old.Chain())
 		}
 	}
@@ -61,28 +61,29 @@ func (s *Store) pollKey(key *Key, watch *keyWatch, now time.Time) {
 	if err == nil {
 		watch.faults = 0
 	} else if watch.faults++; watch.faults == patience {
-		s.log.Warn().Str("x5u", key.x5u).Err(err).Msg("the signer's changed files cannot be used yet; the earlier key still signs")
+		s.log.Warn().Str("x5u", key.X5U()).Err(err).Msg("the signer's changed files cannot be used yet; the earlier key still signs")
 	}
 	if changed {
-		s.log.Info().Str("x5u", key.x5u).Time("expires", key.Expires()).Msg("the signer's new certificate is in use")
+		s.log.Info().Str("x5u", key.X5U()).Time("expires", key.Expires()).Msg("the signer's new certificate is in use")
 		s.warnOfSwap(key, before)
 	}
-	_, _, err = key.Current(now)
+	_, err = key.Credential(now)
 	if changed || watch.valid != (err == nil) || now.Sub(watch.warned) >= warningInterval {
 		watch.valid, watch.warned = err == nil, now
 		s.warnOf(key, now)
+		wake(s.changes)
 	}
 }
 
 func (s *Store) warnOf(key *Key, now time.Time) {
 	for _, warning := range key.Warnings(now) {
-		s.log.Warn().Str("x5u", key.x5u).Msg(warning)
+		s.log.Warn().Str("x5u", key.X5U()).Msg(warning)
 	}
 }
 
 func (s *Store) warnOfSwap(key *Key, before *Chain) {
-	if !key.pair.Load().private.PublicKey.Equal(before.line[0].PublicKey) {
-		s.log.Warn().Str("x5u", key.x5u).
+	if !key.current.Load().certificate.key.Equal(before.line[0].PublicKey) {
+		s.log.Warn().Str("x5u", key.X5U()).
 			Msg("the key changed but its x5u did not; verifiers that have cached the old certificate will fail calls for a day or more")
 	}
 }
@@ -91,14 +92,14 @@ func (s *Store) warnOfSwap(key *Key, before *Chain) {
 // that cannot, as when a new certificate is installed before its time.
 func checkSuccession(before, next []*Key, now time.Time) error {
 	signs := func(key *Key) bool {
-		_, _, err := key.Current(now)
+		_, err := key.Credential(now)
 		return err == nil
 	}
 	for _, key := range next {
-		_, _, err := key.Current(now)
-		known := func(old *Key) bool { return old.Chain().line[0].Equal(key.Chain().line[0]) }
-		if err != nil && !slices.ContainsFunc(before, known) && slices.ContainsFunc(before, signs) {
-			return fmt.Errorf("%s: %w, so it cannot take over", key.chainFile, err)
+		_, err := key.Credential(now)
+		known := func(old *Key) bool { return old.hasFiles() && old.Chain().line[0].Equal(key.Chain().line[0]) }
+		if err != nil && key.hasFiles() && !slices.ContainsFunc(before, known) && slices.ContainsFunc(before, signs) {
+			return fmt.Errorf("%s: %w, so it cannot take over", key.files.Chain, err)
 		}
 	}
 	return nil

@@ -63,7 +63,7 @@ func (s *settings) authenticate(ctx context.Context, d document, atHand []*x509.
 	if len(s.paRoots) == 0 {
 		return nil, errors.New("no STI-PA root is configured to check it against")
 	}
-	atHand = slices.Concat(atHand, s.paRoots)
+	atHand = slices.Concat(atHand, s.crlSigners, s.paRoots)
 	path, err := s.signerPath(d, atHand)
 	urls, met := d.SignerURLs(), err == nil || slices.ContainsFunc(atHand, d.SignedBy)
 	if len(urls) == 0 && !met {

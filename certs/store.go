@@ -36,7 +36,8 @@ type Store struct {
 	markReady func()
 	reloaded  chan struct{}
 	refetch   chan struct{} // asks for every cached chain to be fetched again
-	following sync.Once     // the keys, from when there first are any
+	changes   chan struct{}
+	following sync.Once // the keys, from when there first are any
 	ctx       context.Context
 	cancel    context.CancelFunc
 	working   sync.WaitGroup
@@ -53,7 +54,7 @@ func newStore(o Options, network fetch.Network) (*Store, error) {
 	}
 	s := &Store{
 		folder: disk.Folder{Path: o.CacheDir, ReadOnly: o.Offline}, network: network, log: o.Logger,
-		ready: make(chan struct{}), reloaded: make(chan struct{}, 1), refetch: make(chan struct{}, 1),
+		ready: make(chan struct{}), reloaded: make(chan struct{}, 1), refetch: make(chan struct{}, 1), changes: make(chan struct{}, 1),
 	}
 	feeds, err := s.openFeeds(set, nil)
 	if err != nil {

@@ -62,6 +62,11 @@ func (t *trust) ownChain(x5u string, at time.Time) *Chain {
 	if key := t.own[x5u]; key != nil {
 		return key.Chain()
 	}
+	for _, key := range t.renewed {
+		if c := key.credentialAt(x5u, at); c != nil {
+			return c.chain
+		}
+	}
 	if old, ok := t.retired[x5u]; ok && at.Before(old.until) {
 		return old.key.Chain()
 	}

@@ -34,7 +34,7 @@ func (s *Store) judge(chain *Chain, t *trust, at time.Time) *verdict {
 
 // validate returns the certificate under the first path that will do.
 func (t *trust) validate(chain *Chain, at time.Time) (certificate *Certificate, err error) {
-	paths, err := chain.paths(t.roots, at)
+	paths, err := t.paths(chain, at)
 	for _, path := range paths {
 		if certificate, err = t.accept(path); err == nil {
 			break

@@ -105,9 +105,9 @@ func (s *Store) admit(body []byte) (*servedCopy, error) {
 		return nil, invalid{err}
 	}
 	t := s.trust.Load()
-	err = chain.anchored(t.roots, time.Now())
+	err = t.anchored(chain, time.Now())
 	if err != nil && s.awaitReady(s.ctx) == nil && s.trust.Load() != t {
-		err = chain.anchored(s.trust.Load().roots, time.Now())
+		err = s.trust.Load().anchored(chain, time.Now())
 	}
 	if err != nil {
 		return nil, invalid{err}

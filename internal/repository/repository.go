@@ -48,6 +48,9 @@ func Open(dir string, log zerolog.Logger) (*Repository, error) {
 func (r *Repository) Prepare(keys []*certs.Key) (commit func(), err error) {
 	byPath := map[string]*certs.Key{}
 	for _, key := range keys {
+		if key.Chain() == nil {
+			continue
+		}
 		x5u, err := url.Parse(key.X5U())
 		if err != nil {
 			return nil, err
@@ -65,6 +68,23 @@ func (r *Repository) Prepare(keys []*certs.Key) (commit func(), err error) {
 		r.keys = byPath
 		r.catchUp()
 	}, nil
+}
+
+// Publish serves a chain at the path of x5u from now on, whether or not a
+// signer uses it yet.
+func (r *Repository) Publish(x5u string, chain *certs.Chain) error {
+	parsed, err := url.Parse(x5u)
+	if err != nil {
+		return err
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	body := chain.PEM()
+	if bytes.Equal(body, r.chains[parsed.Path]) {
+		return nil
+	}
+	r.chains[parsed.Path] = body
+	return r.archive(parsed.Path, body)
 }
 
 // Close saves any chain that has changed since it was last asked for.

@@ -29,19 +29,40 @@ type List struct {
 	input, signature []byte
 }
 
-var errSyntax = errors.New(`it is not a JWT, bare or inside {"caList": ...}`)
+var errSyntax = errors.New(`it is not a JWT, bare or inside {"caList": ...}, nor a JWS in flattened JSON`)
 
-// Parse reads a bare JWT, or one in the answer of the STI-PA's API.
-func Parse(data []byte) (*List, error) {
+// split finds the segments of a bare JWT, of one in the answer of the US STI-PA's
+// API, or of a JWS in flattened JSON (RFC 7515 §7.2.2), which France publishes.
+func split(data []byte) []string {
 	token := bytes.TrimSpace(pemfile.Text(data))
 	if bytes.HasPrefix(token, []byte("{")) {
-		var answer struct{ CAList string }
+		var answer struct{ CAList, Protected, Payload, Signature string }
 		if json.Unmarshal(token, &answer) != nil {
-			return nil, errSyntax
+			return nil
 		}
-		token = []byte(answer.CAList)
+		if token = []byte(answer.CAList); answer.Protected != "" {
+			return []string{answer.Protected, answer.Payload, answer.Signature}
+		}
 	}
-	segments := strings.Split(string(bytes.Join(bytes.Fields(token), nil)), ".")
+	return strings.Split(string(bytes.Join(bytes.Fields(token), nil)), ".")
+}
+
+// Intermediates returns the certList of a list of intermediates, unverified.
+func Intermediates(data []byte) (list []*x509.Certificate, isList bool) {
+	var claims struct{ CertList []string }
+	if segments := split(data); len(segments) != 3 || decode(segments[1], &claims) != nil {
+		return nil, false
+	}
+	for _, entry := range claims.CertList {
+		found, _ := pemfile.Certificates([]byte(entry)) // one CA's fault must not cost the others
+		list = append(list, found...)
+	}
+	return list, len(list) > 0
+}
+
+// Parse reads a list in any of the forms that STI-PAs publish.
+func Parse(data []byte) (*List, error) {
+	segments := split(data)
 	var header struct{ Alg, X5U string }
 	if len(segments) != 3 || decode(segments[0], &header) != nil {
 		return nil, errSyntax

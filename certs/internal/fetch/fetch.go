@@ -12,6 +12,7 @@ import (
 	"net"
 	"net/http"
 	"net/url"
+	"syscall"
 	"time"
 )
 
@@ -32,16 +33,18 @@ type Options struct {
 	Fetches, PerHost int
 	Offline          bool
 	Network          Network
+	CutAdvice        string // follows the error of a connection that ends with no answer
 }
 
 // Client fetches over HTTPS. It keeps no connection and uses no proxy, which
 // would connect to addresses that were never checked.
 type Client struct {
-	allowed map[Target]bool
-	roots   *x509.CertPool
-	limiter *limiter
-	network Network
-	offline bool
+	allowed   map[Target]bool
+	roots     *x509.CertPool
+	limiter   *limiter
+	network   Network
+	offline   bool
+	cutAdvice string
 }
 
 // Response is the body of a 200 and how long the server says it stays fresh.
@@ -52,7 +55,7 @@ type Response struct {
 
 // New returns a client with caps of its own.
 func New(o Options) (*Client, error) {
-	c := &Client{allowed: map[Target]bool{}, limiter: newLimiter(o.Fetches, o.PerHost), network: o.Network, offline: o.Offline}
+	c := &Client{allowed: map[Target]bool{}, limiter: newLimiter(o.Fetches, o.PerHost), network: o.Network, offline: o.Offline, cutAdvice: o.CutAdvice}
 	for _, pair := range o.Allow {
 		t, err := parseAllowed(pair)
 		if err != nil {
@@ -99,7 +102,12 @@ func (c *Client) Check(rawURL string) (Target, error) {
 
 // Get fetches at most limit bytes. Its error reads as the end of a sentence
 // about the URL.
-func (c *Client) Get(ctx context.Context, rawURL string, limit int) (response Response, err error) {
+func (c *Client) Get(ctx context.Context, rawURL string, limit int) (Response, error) {
+	return c.GetAs(ctx, rawURL, "", limit)
+}
+
+// GetAs is Get with an Authorization header, unless that is empty.
+func (c *Client) GetAs(ctx context.Context, rawURL, authorization string, limit int) (response Response, err error) {
 	t, err := c.Check(rawURL)
 	if err != nil {
 		return Response{}, err
@@ -110,7 +118,7 @@ func (c *Client) Get(ctx context.Context, rawURL string, limit int) (response Re
 	err = c.limiter.run(ctx, t.Host, func() error {
 		ctx, cancel := context.WithTimeout(ctx, Timeout)
 		defer cancel()
-		if response, err = c.exchange(ctx, t, rawURL, limit); err != nil && ctx.Err() != nil {
+		if response, err = c.exchange(ctx, t, rawURL, authorization, limit); err != nil && ctx.Err() != nil {
 			return fmt.Errorf("there was no whole answer within %v", Timeout)
 		}
 		return err
@@ -118,12 +126,15 @@ func (c *Client) Get(ctx context.Context, rawURL string, limit int) (response Re
 	return response, err
 }
 
-func (c *Client) exchange(ctx context.Context, t Target, rawURL string, limit int) (Response, error) {
+func (c *Client) exchange(ctx context.Context, t Target, rawURL, authorization string, limit int) (Response, error) {
 	request, err := http.NewRequestWithContext(ctx, http.MethodGet, rawURL, http.NoBody)
 	if err != nil {
 		return Response{}, forbid("it is not a URL")
 	}
 	request.Header.Set("User-Agent", "stirgate")
+	if authorization != "" {
+		request.Header.Set("Authorization", authorization)
+	}
 	conn, err := c.dial(ctx, t)
 	if err != nil {
 		return Response{}, err
@@ -137,6 +148,9 @@ func (c *Client) exchange(ctx context.Context, t Target, rawURL string, limit in
 		MaxResponseHeaderBytes: maxHeaderBytes,
 	}
 	answer, err := transport.RoundTrip(request)
+	if cut := errors.Is(err, io.EOF) || errors.Is(err, syscall.ECONNRESET) || errors.Is(err, syscall.EPIPE); cut && c.cutAdvice != "" {
+		return Response{}, fmt.Errorf("the server closed the connection with no answer; %s", c.cutAdvice)
+	}
 	if err != nil {
 		return Response{}, err
 	}

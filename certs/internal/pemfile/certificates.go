@@ -24,9 +24,16 @@ func Certificates(data []byte) (list []*x509.Certificate, err error) {
 	blocks := Blocks(data)
 	if len(blocks) == 0 {
 		if list, err = x509.ParseCertificates(data); err != nil || len(list) == 0 {
-			return nil, fmt.Errorf("%w (PKCS #7 and PKCS #12 files must be converted)", ErrNoCertificate)
+			return nil, ErrNoCertificate
 		}
 		return list, nil
+	}
+	return inBlocks(blocks)
+}
+
+func inBlocks(blocks []Block) (list []*x509.Certificate, err error) {
+	if len(blocks) == 0 {
+		return nil, ErrNoCertificate
 	}
 	for i, block := range blocks {
 		if block.Type != "CERTIFICATE" && block.Type != "X509 CERTIFICATE" {
@@ -74,7 +81,7 @@ func Roots(paths []string) ([]*x509.Certificate, error) {
 func rootsInFile(path string) (roots []*x509.Certificate, err error) {
 	data, err := Read(path, MaxRoots)
 	if err == nil {
-		roots, err = Certificates(data)
+		roots, err = Delivered(data, "")
 	}
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
@@ -95,7 +102,10 @@ func rootsInFolder(folder string) ([]*x509.Certificate, error) {
 		}
 		found, err := rootsInFile(path)
 		named := slices.Contains([]string{".pem", ".crt", ".cer", ".der"}, strings.ToLower(filepath.Ext(path)))
-		if err != nil && (named || !errors.Is(err, ErrNoCertificate)) {
+		if !named && !holdsPlainCertificate(path) {
+			continue // a bundle that lies in the folder must not become trusted unasked
+		}
+		if err != nil {
 			return nil, err
 		}
 		roots = append(roots, found...)
@@ -104,4 +114,12 @@ func rootsInFolder(folder string) ([]*x509.Certificate, error) {
 		return nil, fmt.Errorf("%s: the folder holds no certificate", folder)
 	}
 	return roots, nil
+}
+
+func holdsPlainCertificate(path string) bool {
+	data, err := Read(path, MaxRoots)
+	if err == nil {
+		_, err = Certificates(data)
+	}
+	return !errors.Is(err, ErrNoCertificate)
 }

@@ -69,7 +69,7 @@ var boundary = regexp.MustCompile(`-----(BEGIN|END) ([A-Z0-9 ]+)-----`)
 // Unlike encoding/pem it takes any line ends and indentation, and does not
 // pass over a damaged block in silence.
 func Blocks(data []byte) []Block {
-	if len(data) > 1 && data[0] == 0x30 && data[1] > 0x80 && data[1] <= 0x84 { // a long DER sequence, which no text starts like
+	if isDER(data) {
 		return nil
 	}
 	text := Text(data)
@@ -86,6 +86,11 @@ func Blocks(data []byte) []Block {
 		blocks = append(blocks, block)
 	}
 	return blocks
+}
+
+// isDER looks for a long sequence, which no text starts like.
+func isDER(data []byte) bool {
+	return len(data) > 1 && data[0] == 0x30 && data[1] > 0x80 && data[1] <= 0x84
 }
 
 func decode(body []byte) ([]byte, error) {
