@@ -1,0 +1,90 @@
+package renewal
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+)
+
+// attemptTime bounds one renewal. What is left then is taken up by the next.
+const attemptTime = 15 * time.Minute
+
+// storageError is a failure that the stored backoff cannot know of.
+type storageError struct{ error }
+
+func (e storageError) Unwrap() error { return e.error }
+
+// attempt is one renewal, under the lock.
+type attempt struct {
+	*Renewer
+	state state
+	tell  func(step string)
+}
+
+// Renew gets a new certificate now, whatever the schedule, or finishes an
+// unfinished renewal. It tells each step as it is taken.
+func (r *Renewer) Renew(ctx context.Context, tell func(step string)) error {
+	return r.renew(ctx, true, tell)
+}
+
+func (r *Renewer) renew(ctx context.Context, now bool, tell func(string)) error {
+	unlock, err := r.storage.lock(ctx)
+	if err != nil {
+		return storageError{err}
+	}
+	defer unlock()
+	a := &attempt{Renewer: r, tell: tell}
+	if a.state, err = r.follow(ctx); err != nil {
+		return storageError{err}
+	}
+	if !now {
+		why := r.due(ctx, a.state) // another node may just have done it
+		if why == "" {
+			return nil
+		}
+		a.say("Renewing, since %s.", why)
+	}
+	limited, cancel := context.WithTimeoutCause(ctx, attemptTime, fmt.Errorf("the renewal took over %v", attemptTime))
+	defer cancel()
+	if err = a.run(limited, now); err == nil || ctx.Err() != nil || errors.As(err, new(storageError)) {
+		return err
+	}
+	a.state.Failure = afterFailure(a.state.Failure, err, r.settingsHash(), time.Now())
+	return errors.Join(err, a.save(ctx))
+}
+
+func (a *attempt) run(ctx context.Context, now bool) error {
+	s := &a.state
+	if s.Next != nil {
+		if why := a.spent(ctx, s.Next); why != "" {
+			a.say("Giving up the certificate that was never used, since %s.", why)
+			s.retire(s.Next)
+			s.Next = nil
+		}
+	}
+	switch {
+	case s.Next != nil:
+		a.say("Going on with the certificate that was issued at %s.", stamp(s.Next.Obtained))
+	case !now && s.Order == nil && a.spent(ctx, s.Current) == "" && a.x5uOf(s.Current) != "" && a.x5uOf(s.Current) != s.Current.X5U:
+		moved := *s.Current // only its URL changes
+		s.Next = &moved
+	default:
+		if err := a.obtain(ctx); err != nil {
+			return err
+		}
+	}
+	return a.switchOver(ctx)
+}
+
+func (a *attempt) say(format string, args ...any) { a.tell(fmt.Sprintf(format, args...)) }
+
+// save stores the state, and then puts it in force.
+func (a *attempt) save(ctx context.Context) error {
+	a.state.Format = stateFormat
+	a.state.Revision++
+	if err := a.storage.save(ctx, a.state); err != nil {
+		return storageError{fmt.Errorf("saving the signer's keys: %w", err)}
+	}
+	return a.adopt(a.state)
+}
