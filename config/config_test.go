@@ -116,7 +116,7 @@ func TestEveryKey(t *testing.T) {
 	equal(t, []string{s.Country, s.StateDir, s.SecretFile}, []string{"CA", absolute(t, "testdata/var"), absolute(t, "testdata/shared/secret")})
 	equal(t, s.Log, Log{"debug", "text"})
 	equal(t, s.Admin, &Admin{Endpoint{address("192.0.2.1:9191"), false, at(12)}, secret("0123"), []string{"console.example.com"}, Secret{}})
-	equal(t, s.Signers[0], Signer{"main", at(14), file("sp.key", 14), file("sp.pem", 14), "https://cr.example.com/sp.pem"})
+	equal(t, s.Signers[0], Signer{Name: "main", Place: at(14), Key: file("sp.key", 14), Certificate: file("sp.pem", 14), X5U: "https://cr.example.com/sp.pem"})
 	equal(t, s.Repository, &Endpoint{address("192.0.2.1:8443"), true, at(16)})
 	equal(t, s.Trust, Trust{
 		Roots: []File{file("roots", 18)}, PARoots: []File{file("pa.pem", 19)}, CRLFiles: []File{file("crl.pem", 21)},

@@ -73,14 +73,6 @@ type Admin struct {
 	APIToken Secret   // turns the provisioning API on
 }
 
-// Signer is one provider's signing credential.
-type Signer struct {
-	Name             string
-	Place            Place
-	Key, Certificate File
-	X5U              string
-}
-
 // Trust says which certificates are believed, and how they are fetched.
 type Trust struct {
 	Roots, PARoots  []File
@@ -93,6 +85,9 @@ type Trust struct {
 	TLSRoots        []File   // fetch.tls_roots
 	Allow           []string // fetch.allow: host:port, the host in lower case
 	PrioritySPCs    []string // upper case
+
+	Intermediates, CRLSigners []File
+	STIPA                     *STIPA // logs in for the CA list
 }
 
 // Route sends the calls that it matches to its trunks.

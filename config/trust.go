@@ -26,6 +26,7 @@ func (l *loader) readTrust(s *tree.Section) {
 	for _, spc := range tree.Each(s.Get("priority_spcs"), parseSPC) {
 		t.PrioritySPCs = append(t.PrioritySPCs, strings.ToUpper(spc))
 	}
+	l.readTrustExtras(s, t)
 	s.Get("fetch").Section(func(fetch *tree.Section) {
 		t.TLSRoots = l.files(fetch.Get("tls_roots"))
 		for _, allowed := range tree.Each(fetch.Get("allow"), parseHostAndPort) {
@@ -55,20 +56,6 @@ func (l *loader) readCALists(v tree.Value) []File {
 		}
 	}
 	return lists
-}
-
-func (l *loader) readSigners(v tree.Value) {
-	for name, signer := range named(v, "signer") {
-		signer.Section(func(s *tree.Section) {
-			l.settings.Signers = append(l.settings.Signers, Signer{
-				Name:        name,
-				Place:       l.place(signer),
-				Key:         l.file(s.Require("key", "sp.key")),
-				Certificate: l.file(s.Require("certificate", "sp-chain.pem")),
-				X5U:         l.readX5U(s.Require("x5u", "https://cr.example.com/sp.pem")),
-			})
-		})
-	}
 }
 
 func (l *loader) readX5U(v tree.Value) string {

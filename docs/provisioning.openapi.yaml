@@ -307,6 +307,7 @@ components:
             kind: {type: string, enum: [none, sqlite, postgresql]}
             up: {type: boolean}
             revision: {type: integer, format: int64, description: The one in force on this node.}
+        signer_faults: {type: array, items: {type: string}, description: "Why a signer's calls would fail elsewhere or go unsigned, or why it is not renewed."}
         hops_down:
           type: array
           items:

@@ -82,7 +82,9 @@ groups:
   - name: stirgate-trust
     rules:
       - alert: StirgateCertificateExpiresSoon
-        expr: stirgate_expiry_timestamp_seconds{kind=~"signer|tls"} - time() < 14 * 86400 >= 2 * 86400
+        expr: |
+          stirgate_expiry_timestamp_seconds{kind=~"signer|tls"} - time() < 14 * 86400 >= 2 * 86400
+            unless on (job, instance, name) stirgate_signer_renewal_ok == 1
         labels: {severity: warning}
         annotations:
           summary: "The {{ $labels.kind }} certificate {{ $labels.name }} expires in {{ $value | humanizeDuration }}"
@@ -92,6 +94,20 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "The {{ $labels.kind }} certificate {{ $labels.name }} has expired, or will within two days"
+
+      - alert: StirgateSignerFails
+        expr: stirgate_signer_ok == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "The calls of signer {{ $labels.name }} fail at other providers, or go unsigned"
+
+      - alert: StirgateRenewalFails
+        expr: stirgate_signer_renewal_ok == 0
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: "Signer {{ $labels.name }} gets no new certificate"
 
       - alert: StirgateTrustListExpired
         expr: stirgate_expiry_timestamp_seconds{kind=~"crl|ca-list"} < time()

@@ -29,6 +29,7 @@ type Engine struct {
 	translations map[sti.Number]sti.Number
 	dialledAs    map[sti.Number][]sti.Number // translations, turned round
 	keys         []*certs.Key
+	externalKeys bool
 	verifier     sti.Verifier
 	secret       *Secret
 	replay       Replay
@@ -44,7 +45,7 @@ const defaultForwardedWindow = 10 * time.Minute
 func New(o Options) *Engine {
 	e := &Engine{
 		ownership: newOwnership(o.Trunks, o.Secret), routes: o.Routes, translations: o.Translations, dialledAs: map[sti.Number][]sti.Number{},
-		keys: o.Keys, verifier: o.Verifier, secret: o.Secret, replay: o.Replay, prioritySPCs: o.PrioritySPCs, now: o.Now,
+		keys: o.Keys, externalKeys: anyExternal(o.Keys), verifier: o.Verifier, secret: o.Secret, replay: o.Replay, prioritySPCs: o.PrioritySPCs, now: o.Now,
 	}
 	if e.arrivals, _ = o.Replay.Counter.(Arrivals); e.arrivals == nil {
 		e.arrivals = NewArrivals(defaultArrivals)
@@ -91,6 +92,9 @@ func (t *Trunk) callsForHelp(target, to sti.Party) bool {
 // Decide judges and signs a new call from a trunk. The attempts to deliver it
 // follow from the Decision.
 func (e *Engine) Decide(ctx context.Context, from *Trunk, call *Call) (*Decision, error) {
+	if e.mustWait(ctx) {
+		return nil, context.Canceled
+	}
 	began, r := time.Now(), e.read(from, call, carrying)
 	if !r.emergency {
 		r.target = e.translate(r.dialled)

@@ -13,6 +13,9 @@ import (
 // chooses, or else a Request-URI host that begins "inbound." asks for
 // verification. The Attempt is nil if the call is refused.
 func (e *Engine) Answer(ctx context.Context, from *Trunk, call *Call) (*Decision, *Attempt, error) {
+	if e.mustWait(ctx) {
+		return nil, nil, context.Canceled
+	}
 	began := time.Now()
 	d := open(e.read(from, call, queried(from, call)))
 	defer d.spent(began)

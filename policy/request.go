@@ -112,10 +112,7 @@ func (r *request) recent(token *sti.Token) bool {
 func (r *request) ownToken(token *sti.Token) bool {
 	flood := len(r.received) > maxTokens // malformed anyway, and not worth a signature check each
 	return slices.ContainsFunc(r.engine.keys, func(key *certs.Key) bool {
-		if token.X5U != key.X5U() {
-			return false
-		}
-		private, _, err := key.Current(r.at)
-		return err == nil && (flood || token.SignedBy(&private.PublicKey))
+		public := key.PublicKey(token.X5U, r.at)
+		return public != nil && (flood || token.SignedBy(public))
 	})
 }

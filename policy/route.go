@@ -67,6 +67,9 @@ func (r *request) isEmergency(l *leg) bool {
 // Next returns the next attempt to deliver the call, or nil when none is left.
 // Trunks that down reports are tried after the others.
 func (d *Decision) Next(ctx context.Context, down func(*Trunk) bool) (*Attempt, error) {
+	if len(d.queue) > 0 && d.engine.mustWait(ctx) {
+		return nil, context.Canceled
+	}
 	defer d.spent(time.Now())
 	for ; len(d.queue) > 0; d.queue = d.queue[1:] {
 		l := d.queue[0]

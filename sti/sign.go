@@ -1,10 +1,13 @@
 package sti
 
 import (
+	"cmp"
+	"crypto/ecdsa"
 	"errors"
 	"fmt"
 	"slices"
 	"strconv"
+	"sync/atomic"
 	"time"
 
 	"github.com/stirgate/stirgate/certs"
@@ -16,19 +19,31 @@ import (
 // A zero time of issue means now.
 type Signer struct {
 	key    *certs.Key
-	frames map[string]frame // by type
+	frames atomic.Pointer[frames]
+}
+
+// frames are those of one x5u.
+type frames struct {
+	x5u    string
+	byType map[string]frame
 }
 
 // frame is what surrounds the payload and signature of every token of one type.
 type frame struct{ header, parameters string }
 
-// NewSigner returns a Signer that follows key as its files change.
-func NewSigner(key *certs.Key) *Signer {
-	s := &Signer{key: key, frames: map[string]frame{}}
-	for _, ppt := range []string{TypeShaken, TypeDiv, TypeDivO, TypeRPH} {
-		s.frames[ppt] = newFrame(ppt, key.X5U())
+// NewSigner returns a Signer that follows key as its files or credentials change.
+func NewSigner(key *certs.Key) *Signer { return &Signer{key: key} }
+
+func (s *Signer) framesOf(x5u string) map[string]frame {
+	held := s.frames.Load()
+	if held == nil || held.x5u != x5u {
+		held = &frames{x5u, map[string]frame{}}
+		for _, ppt := range []string{TypeShaken, TypeDiv, TypeDivO, TypeRPH} {
+			held.byType[ppt] = newFrame(ppt, x5u)
+		}
+		s.frames.Store(held)
 	}
-	return s
+	return held.byType
 }
 
 func newFrame(ppt, x5u string) frame {
@@ -97,18 +112,23 @@ func (s *Signer) Sign(claims Token) (*Token, error) {
 }
 
 func (s *Signer) sign(claims *Token) (*Token, *certs.Certificate, error) {
-	f, err := s.frameFor(claims)
-	if err != nil {
-		return nil, nil, fmt.Errorf("cannot sign: %w", err)
-	}
 	claims.IssuedAt = orNow(claims.IssuedAt)
-	key, certificate, err := s.key.Current(claims.IssuedAt)
+	credential, err := s.key.Credential(claims.IssuedAt)
 	if err != nil {
 		return nil, nil, err
 	}
+	f, err := s.frameFor(claims, credential.X5U())
+	if err != nil {
+		return nil, nil, fmt.Errorf("cannot sign: %w", err)
+	}
 	payload := appendClaims(make([]byte, 0, 256), claims)
 	size := len(f.header) + base64url.EncodedLen(len(payload)) + 1 + base64url.EncodedLen(signatureBytes) + len(f.parameters)
-	value, err := appendSignature(base64url.AppendEncode(append(make([]byte, 0, size), f.header...), payload), key)
+	value := base64url.AppendEncode(append(make([]byte, 0, size), f.header...), payload)
+	if key, inMemory := credential.Signer().(*ecdsa.PrivateKey); inMemory {
+		value, err = appendSignature(value, key)
+	} else {
+		value, err = appendExternalSignature(value, credential.Signer())
+	}
 	if err != nil {
 		return nil, nil, fmt.Errorf("cannot sign: %w", err)
 	}
@@ -120,20 +140,20 @@ func (s *Signer) sign(claims *Token) (*Token, *certs.Certificate, error) {
 			return nil, nil, errors.New("cannot sign: " + inner.fault.detail)
 		}
 	}
-	return t, certificate, nil
+	return t, credential.Certificate(), nil
 }
 
-func (s *Signer) frameFor(claims *Token) (frame, error) {
+func (s *Signer) frameFor(claims *Token, x5u string) (frame, error) {
 	if inner := claims.Inner; claims.Type == TypeDivO && inner != nil && inner.fault != nil {
 		return frame{}, errors.New("the inner token is faulty: " + inner.fault.detail)
 	}
-	if f, ok := s.frames[claims.Type]; ok {
+	if f, ok := s.framesOf(x5u)[claims.Type]; ok {
 		return f, nil
 	}
 	if !isBase64URL(claims.Type) {
 		return frame{}, fmt.Errorf("the type %q may hold only letters, digits, - and _", claims.Type)
 	}
-	return newFrame(claims.Type, s.key.X5U()), nil
+	return newFrame(claims.Type, x5u), nil
 }
 
 // appendClaims writes the keys in the order of their code points.
@@ -208,28 +228,29 @@ func appendStrings[S ~string](out []byte, values []S) []byte {
 
 // Made reports whether t's signature verifies under this signer's own key.
 func (s *Signer) Made(t *Token) bool {
-	key, _, err := s.key.Current(time.Now())
-	if err != nil {
-		key, _, err = s.key.Current(t.IssuedAt)
+	for _, x5u := range []string{t.X5U, s.key.X5U()} { // the first may be that of the key before a renewal
+		if key := cmp.Or(s.key.PublicKey(x5u, time.Now()), s.key.PublicKey(x5u, t.IssuedAt)); key != nil {
+			return t.SignedBy(key)
+		}
 	}
-	return err == nil && t.SignedBy(&key.PublicKey)
+	return false
 }
 
 // SPC returns the service provider code in the signer's certificate, or "" if
 // it has none or is not valid now.
 func (s *Signer) SPC() string {
-	_, certificate, err := s.key.Current(time.Now())
+	credential, err := s.key.Credential(time.Now())
 	if err != nil {
 		return ""
 	}
-	return certificate.SPC()
+	return credential.Certificate().SPC()
 }
 
 // Delegate reports whether the signer has a delegate certificate. Its shaken
 // tokens are good only as proof to its own provider; see [Verifier.VerifyProof].
 func (s *Signer) Delegate() bool {
-	_, certificate, err := s.key.Current(time.Now())
-	return err == nil && certificate.Delegate()
+	credential, err := s.key.Credential(time.Now())
+	return err == nil && credential.Certificate().Delegate()
 }
 
 // X5U returns the URL of the signer's certificate.

@@ -28,11 +28,11 @@ type certCheck struct {
 func newCertCommand() *cobra.Command {
 	command := &cobra.Command{
 		Use:   "cert",
-		Short: "Look into STI certificates",
+		Short: "Request, renew and look into STI certificates",
 		Args:  cobra.NoArgs,
-		RunE:  func(*cobra.Command, []string) error { return misuse(`"cert" needs a verb: check`) },
+		RunE:  func(*cobra.Command, []string) error { return misuse(`"cert" needs a verb: check, request or renew`) },
 	}
-	command.AddCommand(newCertCheckCommand())
+	command.AddCommand(newCertCheckCommand(), newCertRequestCommand(), newCertRenewCommand())
 	return command
 }
 
@@ -42,7 +42,7 @@ func newCertCheckCommand() *cobra.Command {
 		Use:   "check --roots FILE CHAIN",
 		Short: "Judge a certificate chain as a verifier would",
 		Long: `Judge a certificate chain as a verifier would, and print its subject, SPC,
-validity, path and profile warnings. CHAIN is a file, PEM or DER, or with --fetch an x5u.
+validity, path and profile warnings. CHAIN is a file (PEM, DER or PKCS #7), or with --fetch an x5u.
 
 No URL is opened without --fetch, and revocation is checked only with --fetch or --crl.
 The exit code is 0 if the chain is trusted and 1 if it is not.`,
@@ -56,6 +56,8 @@ The exit code is 0 if the chain is trusted and 1 if it is not.`,
 	flags.StringArrayVar(&o.PARoots, "pa-roots", nil, "a `file` or folder of STI-PA roots, for CRLs and CA lists")
 	flags.StringArrayVar(&o.CALists, "ca-list", nil, "the STI-PA's signed CA list: a `file`, or with --fetch a URL")
 	flags.StringArrayVar(&o.CRLFiles, "crl", nil, "check revocation against the CRL in this `file`")
+	flags.StringArrayVar(&o.Intermediates, "intermediates", nil, "a `file` or folder of intermediates, for a chain that lacks its own")
+	flags.StringArrayVar(&o.CRLSigners, "crl-signers", nil, "a `file` or folder of the STI-PA's signing certificates")
 	flags.StringVar(&check.at, "at", "", "judge at this `time`, such as 2025-06-30T12:00:00Z (default now)")
 	flags.BoolVar(&o.StrictProfile, "strict", false, "refuse a chain that has profile warnings")
 	flags.BoolVar(&check.fetch, "fetch", false, "open URLs: CHAIN if it is one, the CRL, the CA list and their signers")

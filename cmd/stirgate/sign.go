@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"os"
 	"slices"
 	"strings"
 	"time"
@@ -130,6 +131,9 @@ func (s *signing) checkFlags(command *cobra.Command) error {
 
 func (s *signing) loadSigner() (err error) {
 	country := "US"
+	load := func() (*certs.Key, error) {
+		return certs.KeyFiles{Key: s.key, Chain: s.certificate, X5U: s.x5u, Passphrase: os.Getenv(passphraseVariable)}.Load()
+	}
 	if s.key == "" {
 		settings, err := gateway.InspectSettings(*s.config)
 		if err != nil {
@@ -139,12 +143,12 @@ func (s *signing) loadSigner() (err error) {
 		if err != nil {
 			return misuse("%s %w", *s.config, err)
 		}
-		s.key, s.certificate, s.x5u, country = signer.Key.Path, signer.Certificate.Path, signer.X5U, settings.Country
+		country, load = settings.Country, func() (*certs.Key, error) { return gateway.LoadKey(settings, signer) }
 	}
 	if s.plan, err = sti.NewPlan(cmp.Or(s.country, country)); err != nil {
 		return misuse("--country: %w", err)
 	}
-	key, err := certs.LoadKey(s.key, s.certificate, s.x5u)
+	key, err := load()
 	if err != nil {
 		return err
 	}

@@ -61,6 +61,9 @@ func writeStatus(w io.Writer, s *api.Status) {
 	})
 	someRows(w, "not registered", s.Unregistered, func(trunk string) string { return trunk })
 	someRows(w, "down", s.HopsDown, func(hop api.Hop) string { return hop.Trunk + " " + hop.Address })
+	for _, fault := range s.SignerFaults {
+		row(w, "FAULT", fault)
+	}
 	for _, warning := range s.Warnings {
 		row(w, "warning", warning)
 	}

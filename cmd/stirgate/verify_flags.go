@@ -17,7 +17,7 @@ import (
 // prepare turns the flags and the configuration, if there is one, into the explainer.
 func (v *verification) prepare(configGiven bool) (err error) {
 	e := &v.explainer
-	options, country, own := certs.Options{RevocationOff: true}, "US", map[string]string{}
+	options, country, own := certs.Options{RevocationOff: true}, "US", map[string]*certs.Chain{}
 	var settings *config.Settings
 	_, missing := os.Stat(*v.config)
 	if configGiven || v.trunk != "" || missing == nil && len(v.trust.Roots)+len(v.trust.CALists) == 0 {
@@ -27,8 +27,8 @@ func (v *verification) prepare(configGiven bool) (err error) {
 		options, country, e.Translations = gateway.TrustOptions(settings), settings.Country, settings.Translations
 		e.Verifier = sti.Verifier{ForwardedWindow: settings.Trust.ForwardedWindow, RetargetedFails: settings.Trust.RetargetedFails}
 		// The provider's own chains need no fetch, and reading them needs no private key.
-		for _, signer := range settings.Signers {
-			own[signer.X5U] = signer.Certificate.Path
+		if own, err = gateway.OwnChains(settings); err != nil {
+			return err
 		}
 	}
 	if e.Plan, err = sti.NewPlan(cmp.Or(v.country, country)); err != nil {

@@ -20,6 +20,7 @@ func (c statusCollector) Collect(metrics chan<- prometheus.Metric) {
 	out.reach(&s)
 	out.directory(&s)
 	out.trust(&s)
+	out.signers(&s)
 	out.faults(&s)
 }
 

@@ -23,6 +23,7 @@ type overview struct {
 	Period     string
 	Uptime     string
 	Chart      chart
+	Faults     []string
 	Warnings   []string
 	Trunks     []Trunk // the first few
 	TrunksDown int
@@ -53,9 +54,7 @@ func (s *Server) overviewPage(w http.ResponseWriter, r *http.Request) {
 	page.Trunks, page.TrunksDown = byUrgency(page.Status.Trunks)
 	page.Trunks = page.Trunks[:min(len(page.Trunks), overviewTrunks)]
 	page.HitRate = percent(page.Status.Cache.Hits, page.Status.Cache.Hits+page.Status.Cache.Misses)
-	for _, expiry := range page.Status.Expiries {
-		page.Expiries = append(page.Expiries, describeExpiry(expiry, now))
-	}
+	page.Faults, page.Expiries = SignerFaults(&page.Status), expiryRows(&page.Status, now)
 	s.render(w, http.StatusOK, "overview.html", page)
 }
 
@@ -87,8 +86,8 @@ func Warnings(s *Status) (list []string) {
 
 // ExpiryWarnings names what has expired, is due for renewal or is not loaded.
 func ExpiryWarnings(s *Status, now time.Time) (list []string) {
-	for _, expiry := range s.Expiries {
-		if row := describeExpiry(expiry, now); row.Tone != records.Passed {
+	for _, row := range expiryRows(s, now) {
+		if row.Tone != records.Passed {
 			list = append(list, fmt.Sprintf("%s %s: %s.", row.What, row.Name, row.When))
 		}
 	}

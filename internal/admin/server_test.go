@@ -28,6 +28,7 @@ func busy() Status {
 			{"office", "customer", "proxy", []Hop{{"tcp://203.0.113.7:5060", true}}, "database", 100},
 			{"sbc", "core", "redirect", nil, "file", 0},
 		},
+		Signers: []Signer{{Name: "main", Automatic: true}},
 		Expiries: []Expiry{
 			{SignerCertificate, "main", now.Add(212 * day)},
 			{TLSCertificate, "sip.pem", now.Add(9 * day)},

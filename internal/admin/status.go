@@ -14,6 +14,7 @@ type Status struct {
 	Entries  int // numbers and ranges
 	Database Database
 	Expiries []Expiry
+	Signers  []Signer
 	Cache    Cache
 
 	RTPEngines []Hop

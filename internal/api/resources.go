@@ -27,6 +27,7 @@ type Status struct {
 	CallsInSetup int       `json:"calls_in_setup"`
 	Dialogs      int       `json:"dialogs"`
 	Database     Database  `json:"database"`
+	SignerFaults []string  `json:"signer_faults"`
 	HopsDown     []Hop     `json:"hops_down"`
 	Warnings     []string  `json:"warnings"`
 

@@ -27,17 +27,12 @@ type Certificates struct {
 	unchecked map[string]bool // for revocation
 }
 
-// OpenCertificates reads the trust options, the provider's own chains, whose
-// files are given by x5u, and other signers' chains. Offline, a CRL that is
+// OpenCertificates reads the trust options, takes the provider's own chains
+// by x5u, and other signers' chains. Offline, a CRL that is
 // not at hand is reported as unchecked rather than as an outage, which the
 // gateway would not have had.
-func OpenCertificates(options certs.Options, own map[string]string, files []string) (c *Certificates, err error) {
-	c = &Certificates{options: options, own: map[string]*certs.Chain{}}
-	for x5u, file := range own {
-		if c.own[x5u], err = certs.ReadChain(file); err != nil {
-			return nil, err
-		}
-	}
+func OpenCertificates(options certs.Options, own map[string]*certs.Chain, files []string) (c *Certificates, err error) {
+	c = &Certificates{options: options, own: own}
 	for _, file := range files {
 		chain, err := certs.ReadChain(file)
 		if err != nil {

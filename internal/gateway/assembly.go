@@ -13,6 +13,7 @@ import (
 	"github.com/stirgate/stirgate/internal/analytics"
 	"github.com/stirgate/stirgate/internal/directory"
 	"github.com/stirgate/stirgate/internal/rest"
+	"github.com/stirgate/stirgate/internal/stipa"
 	"github.com/stirgate/stirgate/policy"
 	"github.com/stirgate/stirgate/sip"
 	"github.com/stirgate/stirgate/sti"
@@ -23,6 +24,7 @@ import (
 type assembly struct {
 	settings    *config.Settings
 	keys        []*certs.Key
+	listLogin   *stipa.Client
 	certificate *tls.Certificate
 	sipRoots    *x509.CertPool
 	signers     map[string]*sti.Signer
@@ -44,11 +46,15 @@ func newAssembly(settings *config.Settings) *assembly {
 
 // assemble loads the files that the settings name, and reports every fault at
 // once. It takes the lists of numbers out of the settings, since they may be millions.
-func assemble(settings *config.Settings) (*assembly, error) {
+func assemble(settings *config.Settings) (*assembly, error) { return assembleAfter(settings, nil) }
+
+// assembleAfter takes over from an earlier assembly, or nil, what outlives a reload.
+func assembleAfter(settings *config.Settings, earlier *assembly) (*assembly, error) {
 	a := newAssembly(settings)
+	a.listLogin = listLogin(settings, earlier)
 	var keysErr, certificateErr, rootsErr error
 	a.sipRoots, rootsErr = loadSIPRoots(settings.TLS.Roots)
-	a.keys, keysErr = loadKeys(settings)
+	a.keys, keysErr = loadKeys(settings, earlier)
 	a.certificate, certificateErr = loadTLSCertificate(settings.TLS)
 	faults := []error{keysErr, certificateErr, rootsErr}
 
@@ -174,7 +180,7 @@ func (a *assembly) named(names []string) []*policy.Trunk {
 
 // trust is the certificate store's options.
 func (a *assembly) trust() certs.Options {
-	options := TrustOptions(a.settings)
+	options := withLogin(TrustOptions(a.settings), a.listLogin)
 	options.Keys = slices.DeleteFunc(slices.Clone(a.keys), func(key *certs.Key) bool { return key == nil })
 	return options
 }

@@ -69,23 +69,6 @@ func Check(ctx context.Context, path string, settings *config.Settings, offline 
 	return roots, errors.Join(listErr, checkDatabase(path, a, warnings))
 }
 
-// warnOfSigners fails for none: a signer that has expired must not block other changes.
-func warnOfSigners(a *assembly, store *certs.Store, warnings io.Writer) {
-	now := time.Now()
-	for i, key := range a.keys {
-		found := key.Warnings(now)
-		// With a CA list that has not been fetched yet, there may be no root to judge by.
-		if _, _, err := key.Current(now); err != nil {
-			found = []string{err.Error() + "; until it is replaced, its calls go on unsigned"}
-		} else if _, err := store.Judge(context.Background(), key.Chain(), now); errors.Is(err, certs.ErrRevoked) || errors.Is(err, certs.ErrUntrusted) && store.Stats().Roots > 0 {
-			found = append(found, err.Error())
-		}
-		for _, warning := range found {
-			fmt.Fprintf(warnings, "%s: warning: signer %q: %s\n", a.settings.Signers[i].Place, a.settings.Signers[i].Name, warning)
-		}
-	}
-}
-
 func runsFile(ctx context.Context, gateway *api.Client, path string) bool {
 	ctx, cancel := context.WithTimeout(ctx, statusTime)
 	defer cancel()

@@ -55,6 +55,8 @@ type Gateway struct {
 	mirror       *hep.Agent
 	counter      policy.Counter
 	shared       *replay.Shared
+	renewals     renewals
+	selfCheck    selfCheck
 	closers      []func() // in the order of starting
 
 	version    string
@@ -76,6 +78,7 @@ func Start(path string, settings *config.Settings, options Options) (*Gateway, e
 		path: path, log: options.Log, began: time.Now(), started: settings,
 		version: options.Version, logDropped: options.LogDropped, reloaded: options.Reloaded,
 	}
+	g.selfCheck.asked = make(chan struct{}, 1)
 	if g.absolutePath, err = filepath.Abs(path); err != nil {
 		return nil, err
 	}
@@ -86,7 +89,7 @@ func Start(path string, settings *config.Settings, options Options) (*Gateway, e
 	g.reloading.Lock() // a reload by the API waits for the last of the parts
 	defer g.reloading.Unlock()
 	// The repository comes before trust, which may fetch from it, and /readyz last.
-	for _, start := range []func(*assembly) error{g.startSinks, g.startRepository, g.startEngine, g.startDirectory, g.startInterfaces, g.startControl, g.startAdmin} {
+	for _, start := range []func(*assembly) error{g.startSinks, g.startRepository, g.startEngine, g.startDirectory, g.startRenewals, g.startInterfaces, g.startSelfCheck, g.startControl, g.startAdmin} {
 		if err := start(a); err != nil {
 			g.Close()
 			return nil, err

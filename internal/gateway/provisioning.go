@@ -61,6 +61,7 @@ func (p provisioning) Status() api.Status {
 			}
 		}
 	}
+	status.SignerFaults = append([]string{}, admin.SignerFaults(&parts)...)
 	status.Warnings = append(status.Warnings, admin.ExpiryWarnings(&parts, time.Now())...)
 	return status
 }

@@ -64,6 +64,7 @@ func (g *Gateway) reload(cause string, dryRun bool) (*api.Reloaded, error) {
 }
 
 func (g *Gateway) report(result *api.Reloaded, a *assembly, cause string) {
+	g.followSigners(a)
 	if g.reloaded != nil {
 		g.reloaded(a.settings)
 	}
@@ -131,7 +132,7 @@ func (g *Gateway) reassemble() (*assembly, error) {
 	if err != nil {
 		return nil, err
 	}
-	a, err := assemble(settings)
+	a, err := assembleAfter(settings, g.current.Load().assembly)
 	if err != nil {
 		return nil, err
 	}

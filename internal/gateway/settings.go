@@ -3,7 +3,6 @@ package gateway
 import (
 	"crypto/tls"
 	"crypto/x509"
-	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -38,12 +37,13 @@ func vocabulary() config.Vocabulary {
 // TrustOptions says whom the settings trust. The caller adds Keys and Logger.
 func TrustOptions(settings *config.Settings) certs.Options {
 	trust, limits := settings.Trust, settings.Limits
-	return certs.Options{
+	return withLogin(certs.Options{
+		Intermediates: paths(trust.Intermediates), CRLSigners: paths(trust.CRLSigners),
 		Roots: paths(trust.Roots), PARoots: paths(trust.PARoots), CALists: paths(trust.CALists), CRLFiles: paths(trust.CRLFiles),
 		RevocationOff: trust.RevocationOff, StrictProfile: trust.StrictProfile, TLSRoots: paths(trust.TLSRoots), Allow: trust.Allow,
 		CacheDir: filepath.Join(settings.StateDir, "certificates"), CacheEntries: limits.CacheEntries,
 		Fetches: limits.Fetches, FetchesPerHost: limits.FetchesPerHost,
-	}
+	}, listLogin(settings, nil))
 }
 
 func paths(files []config.File) []string {
@@ -52,20 +52,6 @@ func paths(files []config.File) []string {
 		all = append(all, file.Path)
 	}
 	return all
-}
-
-// loadKeys loads each signer's key, in the order of the settings.
-func loadKeys(settings *config.Settings) ([]*certs.Key, error) {
-	var keys []*certs.Key
-	var faults []error
-	for _, signer := range settings.Signers {
-		key, err := certs.LoadKey(signer.Key.Path, signer.Certificate.Path, signer.X5U)
-		if err != nil {
-			faults = append(faults, fmt.Errorf("%s: signer %q: %w", signer.Place, signer.Name, err))
-		}
-		keys = append(keys, key)
-	}
-	return keys, errors.Join(faults...)
 }
 
 // loadTLSCertificate returns nil if the settings name none.

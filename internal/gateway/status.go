@@ -44,6 +44,7 @@ func (g *Gateway) status() admin.Status {
 	}
 	status.Entries, status.Database = a.file.Numbers.Len()+a.stored.Numbers.Len(), g.databaseStatus(a)
 
+	status.Signers = g.signerStatus(a.assembly)
 	for i, key := range a.keys {
 		status.Expiries = append(status.Expiries, admin.Expiry{Kind: admin.SignerCertificate, Name: a.settings.Signers[i].Name, At: key.Expires()})
 	}
