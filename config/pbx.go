@@ -57,7 +57,7 @@ func (l *loader) readReach(s *tree.Section, t *Trunk) {
 // readControl reads what a trunk may do, and how its numbers are put right.
 func (l *loader) readControl(s *tree.Section, t *Trunk) {
 	t.StripPrefixes = tree.Each(s.Get("strip_prefix"), parseDialPrefix)
-	t.AddPrefix = tree.Or(s.Get("add_prefix"), "", parseDialPrefix)
+	t.AddPrefix = strings.ReplaceAll(tree.Or(s.Get("add_prefix"), "", parseDialPrefix), "#", "%23") // as a URI has it
 	t.Suspended = s.Get("suspended").Bool(false)
 	t.MaxCalls = tree.Or(s.Get("max_calls"), 0, tree.Whole(0, maxCount))
 	t.MaxAttestation = tree.Or(s.Get("max_attestation"), "", func(text string) (string, error) {

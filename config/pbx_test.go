@@ -18,7 +18,7 @@ trunks:
     nat: true
     relay_media: true
     strip_prefix: [9, "00*"]
-    add_prefix: 0012
+    add_prefix: 0012#
     suspended: true
     max_calls: 23
     max_attestation: b
@@ -28,7 +28,7 @@ routes: [{to: office}]
 	o := s.Trunks[0]
 	equal(t, s.RTPEngines, []netip.AddrPort{netip.MustParseAddrPort("127.0.0.1:2223"), netip.MustParseAddrPort("[::1]:2223")})
 	equal(t, []any{o.Register, o.NAT, o.RelayMedia, o.StripPrefixes, o.AddPrefix, o.Suspended, o.MaxCalls, o.MaxAttestation, o.DefaultCaller},
-		[]any{true, true, true, []string{"9", "00*"}, "0012", true, 23, "B", "12025550100"})
+		[]any{true, true, true, []string{"9", "00*"}, "0012%23", true, 23, "B", "12025550100"})
 }
 
 func TestFaultsInKeysForPBXs(t *testing.T) {

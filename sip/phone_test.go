@@ -98,6 +98,8 @@ type phone struct {
 	gateway   netip.AddrPort
 	tls       *tls.Config
 
+	ignoresKeepAlives bool
+
 	socket   *net.UDPConn
 	listener net.Listener
 	inbox    chan packet
@@ -258,6 +260,7 @@ func (p *phone) await(what string, again bool) packet {
 			kind, repeated := strings.TrimPrefix(m.start(), "SIP/2.0 "), p.seen[m]
 			p.seen[m] = true
 			switch {
+			case p.ignoresKeepAlives && strings.HasPrefix(m.get("Call-ID"), "keep-alive-"):
 			case strings.HasPrefix(kind, what+" ") && repeated == again:
 				return m
 			case !repeated && !strings.HasPrefix(kind, "100 "):

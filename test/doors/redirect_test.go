@@ -109,7 +109,7 @@ func TestRedirectOptions(t *testing.T) {
 		}
 		headers := embedded(s.ask(strings.Replace(s.invite("sti-as", a, b), "Caller", `"x&Route=y"`, 1)))
 		equal(t, s.tokens(headers["Identity"]), "shaken C a>b, div b>c")
-		equal(t, len(headers), 2)
+		equal(t, len(headers), 3) // with Date and P-Asserted-Identity
 		equal(t, strings.Contains(headers.Get("P-Asserted-Identity"), "+1"+a), true)
 		equal(t, embedded(s.verify(a, s.shaken(c, "B"))).Get("Attestation-Info"), "B")
 

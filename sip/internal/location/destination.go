@@ -84,12 +84,14 @@ func (t *Table) setListener(flow *transport.Flow, owner *trunk.Trunk) bool {
 // flow. That changes if its binding has moved, or its connection has closed and it has registered another.
 func (t *Table) Follow(s *trunk.Snapshot, owner *trunk.Trunk, flow transport.Flow) transport.Destination {
 	var successor *Binding
+	closed := t.transport.Closed(&flow)
 	for _, b := range t.Of(s, owner) {
 		switch sameHost := b.Addr.Addr() == flow.Addr.Addr(); {
+		case b.Addr == flow.Addr && closed:
 		case b.Addr == flow.Addr && b.Local(), b.Node == flow.Addr && !b.Local():
 			return transport.Destination{Flow: flow}
 		case b.Protocol != flow.Protocol.String():
-		case slices.Contains(b.Earlier, flow.Addr), t.transport.Closed(&flow) && (successor == nil || sameHost && successor.Addr.Addr() != b.Addr.Addr()):
+		case slices.Contains(b.Earlier, flow.Addr), closed && (successor == nil || sameHost && successor.Addr.Addr() != b.Addr.Addr()):
 			successor = b
 		}
 	}

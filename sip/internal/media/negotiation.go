@@ -27,16 +27,13 @@ type Leg struct {
 // Reversed is the leg of a reply.
 func (l Leg) Reversed() Leg { return Leg{!l.FromCaller, l.CalleeTag} }
 
-// tags returns the engine's names for the sender and the receiver. They differ even if both ends chose one tag.
+// tags returns the engine's names for the sender and the receiver. All forks have one name:
+// for a second, rtpengine would send from a port that was in no offer.
 func (l Leg) tags() (sender, receiver string) {
-	callee := ""
-	if l.CalleeTag != "" || !l.FromCaller {
-		callee = fmt.Sprintf("callee-%.64x", l.CalleeTag)
-	}
 	if l.FromCaller {
-		return "caller", callee
+		return "caller", "callee"
 	}
-	return callee, "caller"
+	return "callee", "caller"
 }
 
 // exchange is an offer, with its answer once that has come.
@@ -70,6 +67,8 @@ func (s *Session) rewrite(m *message.Message, leg Leg, answers bool) (err error)
 		return nil
 	case s.ended:
 		return ErrEnded
+	case !strings.Contains(sdp, "v=0"):
+		return ErrBadSDP
 	case answers:
 		sdp, err = s.answer(leg, sdp)
 	default:
@@ -142,7 +141,10 @@ func (s *Session) Restore(calleeTag string) {
 	if !known || s.active == calleeTag && s.open.answer != "" {
 		return
 	}
-	_, err := s.offer(agreed.leg, agreed.offer)
+	var err error
+	if s.open.offer != agreed.offer {
+		_, err = s.offer(agreed.leg, agreed.offer)
+	}
 	if err == nil {
 		_, err = s.answer(agreed.leg.Reversed(), agreed.answer)
 	}

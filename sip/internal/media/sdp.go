@@ -1,6 +1,7 @@
 package media
 
 import (
+	"cmp"
 	"mime"
 	"regexp"
 	"strings"
@@ -81,5 +82,5 @@ func Hide(m *message.Message, relayed bool, namesHost func(line string) bool) {
 		}
 		kept.WriteString(line + "\r\n")
 	}
-	replace(kept.String())
+	replace(cmp.Or(kept.String(), "\r\n")) // what was no SDP must not become no offer
 }

@@ -46,7 +46,8 @@ func (b *branch) Accepts(in *transport.Arrival) bool { return b.forks.Accepts(in
 
 // Response takes a response that the client transaction has let through.
 func (b *branch) Response(m *message.Message) {
-	if needsQueue(b.forks.first.Media, m) {
+	// Even with no SDP, a 2xx chooses among the forks that had early media.
+	if session := b.forks.first.Media; needsQueue(session, m) || session != nil && m.Status/100 == 2 {
 		b.forks.queueResponse(m, b.onResponse)
 	} else {
 		b.onResponse(m)
