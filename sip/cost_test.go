@@ -75,7 +75,7 @@ func TestAllocationsOfAWholeCall(t *testing.T) {
 		t.Skip("the race detector empties pools at random")
 	}
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
-	for verifying, most := range map[bool]uint64{false: 460, true: 430} {
+	for verifying, most := range map[bool]uint64{false: 475, true: 440} {
 		m := newMeter(t)
 		m.call(verifying)
 		const calls = 50

@@ -3,6 +3,7 @@ package sip
 import (
 	"time"
 
+	"github.com/stirgate/stirgate/policy"
 	"github.com/stirgate/stirgate/sip/internal/dialog"
 )
 
@@ -17,16 +18,21 @@ type DialogEvent struct {
 	// EndedBy is caller or callee; expired, by session timer or after a day; or
 	// probe, if a side did not answer OPTIONS.
 	EndedBy string
+
+	Reasons []string // the Reason values of its BYE, at most [policy.MaxReasons]
 }
 
 // dialogEvents is [Options.Dialogs], which may be nil.
 type dialogEvents func(*DialogEvent)
 
-func (tell dialogEvents) answered(d *dialog.Dialog, at time.Time) { tell.ended(d, at, time.Time{}, "") }
+func (tell dialogEvents) answered(d *dialog.Dialog, at time.Time) {
+	tell.ended(d, dialog.Ending{Answered: at})
+}
 
-func (tell dialogEvents) ended(d *dialog.Dialog, answered, at time.Time, cause dialog.Cause) {
+func (tell dialogEvents) ended(d *dialog.Dialog, e dialog.Ending) {
 	if tell != nil {
 		caller, callee := &d.Sides[dialog.Caller], &d.Sides[dialog.Callee]
-		tell(&DialogEvent{caller.CallID, caller.Trunk.Name(), callee.Trunk.Name(), answered, at, string(cause)})
+		reasons := e.Reasons[:min(len(e.Reasons), policy.MaxReasons)]
+		tell(&DialogEvent{caller.CallID, caller.Trunk.Name(), callee.Trunk.Name(), e.Answered, e.Ended, string(e.Cause), reasons})
 	}
 }

@@ -23,7 +23,7 @@ func (r *rig) endedBy(cause string) {
 	answered, ended := r.dialogEvent(), r.dialogEvent()
 	same(r.t, answered.Ended.IsZero() && !answered.Answered.IsZero() && !ended.Ended.Before(ended.Answered), true)
 	answered.Ended, answered.EndedBy = ended.Ended, cause
-	same(r.t, ended, answered)
+	same(r.t, fmt.Sprint(ended), fmt.Sprint(answered))
 }
 
 func TestTheAnswerAndTheEndOfACallAreTold(t *testing.T) {

@@ -52,7 +52,7 @@ func (s *Server) receiveRequest(snapshot *trunk.Snapshot, r *transaction.Request
 		s.proxy.ForwardInDialog(snapshot, r)
 	default:
 		from, proven := s.admission.Admit(snapshot, r)
-		if from == nil || !s.admission.Validate(r) {
+		if from == nil || !s.admission.Validate(from, r) {
 			return
 		}
 		if r.Method == "REGISTER" && from.Register {
@@ -81,7 +81,7 @@ func (s *Server) receiveInvite(snapshot *trunk.Snapshot, from *trunk.Trunk, r *t
 	invite := filter.ReadInvite(request, from.Policy)
 	if invite == nil {
 		s.monitor.Count(monitor.Malformed)
-		s.transactions.Reply(r, uncleanable.Status, uncleanable.Phrase)
+		s.admission.Refuse(from, r, admission.BadRequest(uncleanable.Status, uncleanable.Phrase))
 		return
 	}
 	invite.Call.Transaction = r.ID()
@@ -146,7 +146,7 @@ func (s *Server) refuse(in transport.Arrival, m *message.Message, fault *message
 	s.monitor.Warn(monitor.Malformed).Str("source", in.Source.Addr.String()).Str("fault", fault.Phrase).Msg("a message is malformed")
 	if m != nil && m.Status == 0 && m.Top.Host != "" {
 		r := s.transactions.NewRequest(m, in)
-		s.transactions.Reply(&r, fault.Status, fault.Phrase)
+		s.admission.Refuse(s.snapshot.Load().Sources.Match(&in), &r, admission.BadRequest(fault.Status, fault.Phrase))
 	}
 }
 

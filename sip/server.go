@@ -23,6 +23,7 @@ import (
 	"github.com/stirgate/stirgate/sip/internal/edge"
 	"github.com/stirgate/stirgate/sip/internal/location"
 	"github.com/stirgate/stirgate/sip/internal/media"
+	"github.com/stirgate/stirgate/sip/internal/message"
 	"github.com/stirgate/stirgate/sip/internal/monitor"
 	"github.com/stirgate/stirgate/sip/internal/proxy"
 	"github.com/stirgate/stirgate/sip/internal/redirect"
@@ -102,6 +103,13 @@ func (s *Server) connectLayers(options Options) {
 	if events == nil {
 		events = func(*policy.Event) {}
 	}
+	var correlation *proxy.Correlation
+	if options.MirrorCall != nil {
+		correlation = proxy.NewCorrelation()
+		options.Mirror = func(protocol string, source, destination netip.AddrPort, data []byte) {
+			options.MirrorCall(protocol, source, destination, data, correlation.CallerID(message.PeekCallID(data)))
+		}
+	}
 	s.transport = transport.New(transport.Options{
 		Listeners: s.listeners, MaxConnections: options.MaxConnections, DNSServers: options.DNSServers, Monitor: s.monitor,
 		Receive: s.receive, Refuse: s.refuseUnframed, Mirror: options.Mirror,
@@ -116,13 +124,13 @@ func (s *Server) connectLayers(options Options) {
 	}
 	s.bindings, s.media = location.NewTable(s.transport, s.monitor, newBindingStore(options.Bindings)), media.NewRelay(s.monitor)
 	s.admission = &admission.Control{
-		Transport: s.transport, Transactions: s.transactions, Locator: s.locator, Bindings: s.bindings, Monitor: s.monitor,
+		Transport: s.transport, Transactions: s.transactions, Locator: s.locator, Bindings: s.bindings, Monitor: s.monitor, Events: events,
 		Digest: digest.New(digest.Options{MAC: func(data []byte) [32]byte { return s.snapshot.Load().Secret.MAC("nonce", string(data)) }}),
 	}
 	dialogs := dialogEvents(options.Dialogs)
 	s.proxy = proxy.New(proxy.Options{
 		Transport: s.transport, Transactions: s.transactions, Locator: s.locator, Admission: s.admission, Monitor: s.monitor,
-		Bindings: s.bindings, Media: s.media,
+		Bindings: s.bindings, Media: s.media, Correlation: correlation,
 		Snapshot: s.snapshot.Load, Wait: s.wait, Silence: s.timers.silence, Events: events, Answered: dialogs.answered, Ended: dialogs.ended,
 	})
 	s.registrar = &registrar.Registrar{Transport: s.transport, Transactions: s.transactions, Bindings: s.bindings, Monitor: s.monitor}
@@ -177,6 +185,7 @@ func (s *Server) tick() {
 			s.locator.Probe(s.snapshot.Load(), now)
 			s.registrar.KeepAlive(s.snapshot.Load())
 			s.media.Ping()
+			s.admission.Flush()
 		}
 	}
 }
@@ -200,6 +209,7 @@ func (s *Server) Close() {
 	s.stop()
 	s.ticker.Wait()
 	s.transport.Close()
+	s.admission.Flush()
 	s.proxy.Close()
 	s.media.Close()
 	s.transactions.Close()

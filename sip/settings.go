@@ -25,6 +25,10 @@ type Options struct {
 	// Mirror, if set, gets each message that comes or goes, and must neither block nor keep it.
 	Mirror func(transport string, source, destination netip.AddrPort, message []byte)
 
+	// MirrorCall, if set, takes the place of Mirror. For a message of a leg to which the
+	// B2BUA gave another Call-ID, it also gets the caller's.
+	MirrorCall func(transport string, source, destination netip.AddrPort, message []byte, callerID string)
+
 	// Bindings, if set, keeps registrations. Without it they are only in memory.
 	Bindings BindingStore
 

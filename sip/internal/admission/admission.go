@@ -3,6 +3,9 @@
 package admission
 
 import (
+	"cmp"
+
+	"github.com/stirgate/stirgate/policy"
 	"github.com/stirgate/stirgate/sip/internal/admission/digest"
 	"github.com/stirgate/stirgate/sip/internal/location"
 	"github.com/stirgate/stirgate/sip/internal/message"
@@ -12,7 +15,7 @@ import (
 	"github.com/stirgate/stirgate/sip/internal/trunk"
 )
 
-// Control admits requests. Each of its checks answers a request that fails, and keeps nothing.
+// Control admits requests. Each of its checks answers a request that fails.
 type Control struct {
 	Transport    *transport.Layer
 	Transactions *transaction.Layer
@@ -20,6 +23,9 @@ type Control struct {
 	Bindings     *location.Table
 	Digest       *digest.Authenticator
 	Monitor      *monitor.Monitor
+	Events       func(*policy.Event)
+
+	refusals refusals
 }
 
 // Admit returns the trunk that a request outside a dialog belongs to, or nil.
@@ -114,7 +120,7 @@ func (c *Control) refuseCredentials(s *trunk.Snapshot, r *transaction.Request, e
 		if outcome == digest.Throttled && r.Method == "REGISTER" { // after a 403, some PBXs never try again
 			c.Transactions.Reply(r, 503, "Service Unavailable", message.Header{Name: "Retry-After", Value: "60"})
 		} else {
-			c.Transactions.Reply(r, 403, "Forbidden")
+			c.refusePassword(cmp.Or(expected, namedTrunk(s, r)), r, outcome)
 		}
 		return
 	}
@@ -134,6 +140,18 @@ func (c *Control) refuseCredentials(s *trunk.Snapshot, r *transaction.Request, e
 		challenges = append(challenges, message.Header{Name: name, Value: challenge})
 	}
 	c.Transactions.Reply(r, status, phrase, challenges...)
+}
+
+// refusePassword answers credentials that may be meant for a trunk, which may be nil.
+func (c *Control) refusePassword(t *trunk.Trunk, r *transaction.Request, outcome digest.Outcome) {
+	why := Refusal{Status: 403, Phrase: "Forbidden", Cause: "bad-credentials", Detail: "the username or password is wrong, or not valid from this address"}
+	if outcome == digest.Throttled {
+		why.Detail = "this address has sent too many wrong passwords, so this one was not judged"
+	}
+	if t != nil {
+		why.Setting = Setting(t, "auth")
+	}
+	c.Refuse(t, r, why)
 }
 
 // RemoveCredentials takes out those that were meant for the gateway. Others are the next hop's.

@@ -1,6 +1,7 @@
 package admission
 
 import (
+	"fmt"
 	"time"
 
 	"github.com/stirgate/stirgate/policy"
@@ -23,17 +24,18 @@ type Load struct {
 // Shed reports whether a new call got 503. An emergency call never does.
 func (c *Control) Shed(s *trunk.Snapshot, from *trunk.Trunk, r *transaction.Request, load Load) bool {
 	var why monitor.Cause
+	var detail, setting string
 	switch {
 	case load.Draining:
-		why = monitor.ShedDraining
+		why, detail = monitor.ShedDraining, "the node is shutting down"
 	case r.In.Waited > MaxBacklog:
-		why = monitor.ShedBacklog
+		why, detail = monitor.ShedBacklog, "the node is overloaded, and the INVITE had waited too long to be read"
 	case c.Transactions.Calls() >= s.MaxCalls:
-		why = monitor.ShedCalls
+		why, detail, setting = monitor.ShedCalls, "too many calls are being set up at once", "limits.calls"
 	case load.Dialogs >= s.MaxDialogs && from.Redirect == nil:
-		why = monitor.ShedDialogs
+		why, detail, setting = monitor.ShedDialogs, "the dialog table is full", "limits.dialogs"
 	case from.Rate != nil && !from.Rate.Allow():
-		why = monitor.ShedRate
+		why, detail, setting = monitor.ShedRate, fmt.Sprintf("the trunk may begin %d calls a second", from.CallsPerSecond), Setting(from, "calls_per_second")
 	default:
 		return false
 	}
@@ -41,6 +43,6 @@ func (c *Control) Shed(s *trunk.Snapshot, from *trunk.Trunk, r *transaction.Requ
 		return false
 	}
 	c.Monitor.Count(why)
-	c.Transactions.Reply(r, 503, "Service Unavailable")
+	c.Refuse(from, r, Refusal{503, "Service Unavailable", why.String(), detail, setting})
 	return true
 }

@@ -6,26 +6,29 @@ import (
 
 	"github.com/stirgate/stirgate/sip/internal/message"
 	"github.com/stirgate/stirgate/sip/internal/transaction"
+	"github.com/stirgate/stirgate/sip/internal/trunk"
 )
 
 // Validate makes the checks of RFC 3261 §16.3.
-func (c *Control) Validate(r *transaction.Request) bool {
+func (c *Control) Validate(from *trunk.Trunk, r *transaction.Request) bool {
 	scheme, _, _ := strings.Cut(r.URI, ":")
 	switch strings.ToLower(scheme) {
 	case "sip", "sips", "tel", "urn":
 	default:
-		c.Transactions.Reply(r, 416, "Unsupported URI Scheme")
+		c.Refuse(from, r, BadRequest(416, "Unsupported URI Scheme"))
 		return false
 	}
 	if r.Hops == 0 && r.Method != "REGISTER" && !c.isPing(r.Message) {
-		c.Transactions.Reply(r, 483, "Too Many Hops")
+		c.Refuse(from, r, Refusal{Status: 483, Phrase: "Too Many Hops", Cause: "too-many-hops", Detail: "Max-Forwards has run out, as it does in a loop"})
 		return false
 	}
 	unknown := slices.DeleteFunc(r.Values(message.ProxyRequire), func(option string) bool {
 		return strings.EqualFold(option, "privacy") || r.Method == "REGISTER" && strings.EqualFold(option, "gin")
 	})
 	if len(unknown) > 0 && r.Method != "ACK" {
-		c.Transactions.Reply(r, 420, "Bad Extension", message.Header{Name: "Unsupported", Value: strings.Join(unknown, ", ")})
+		options := strings.Join(unknown, ", ")
+		c.Refuse(from, r, Refusal{Status: 420, Phrase: "Bad Extension", Cause: "bad-extension", Detail: "Proxy-Require asks for " + options},
+			message.Header{Name: "Unsupported", Value: options})
 		return false
 	}
 	return true

@@ -27,11 +27,18 @@ const (
 // CauseBy returns the cause for a side that hung up.
 func CauseBy(role Role) Cause { return [...]Cause{ByCaller, ByCallee}[role] }
 
+// Ending is how an answered call ended.
+type Ending struct {
+	Answered, Ended time.Time // of a recovered dialog, the first is unknown and zero
+	Cause           Cause
+	Reasons         []string // of its BYE
+}
+
 // Hooks are told of a dialog under its lock, and must not block.
 type Hooks struct {
 	Answered func(d *Dialog, at time.Time)
-	// Ended is for a dialog that was answered. Of a recovered one, that time is unknown and zero.
-	Ended func(d *Dialog, answered, at time.Time, cause Cause)
+	// Ended is for a dialog that was answered.
+	Ended func(d *Dialog, ending Ending)
 	// Removed is for every dialog, once nothing more can cross.
 	Removed func(d *Dialog)
 	// Probe is to ask an idle side whether it still has the call.
@@ -144,9 +151,9 @@ func (t *Table) Confirm(d *Dialog, session time.Duration) {
 }
 
 // End takes the end of the call. What is under way may still cross for a while.
-func (t *Table) End(d *Dialog, cause Cause) {
+func (t *Table) End(d *Dialog, cause Cause, reasons ...string) {
 	if d.State < Terminating {
-		t.end(d, cause)
+		t.end(d, cause, reasons...)
 		t.linger(d)
 	}
 }
@@ -157,9 +164,9 @@ func (t *Table) linger(d *Dialog) {
 	t.schedule(d)
 }
 
-func (t *Table) end(d *Dialog, cause Cause) {
+func (t *Table) end(d *Dialog, cause Cause, reasons ...string) {
 	if d.State == Confirmed {
-		t.hooks.Ended(d, d.answered, time.Now(), cause)
+		t.hooks.Ended(d, Ending{d.answered, time.Now(), cause, reasons})
 	}
 	// A dialog that only expired may still have a live call, whose BYE must cross.
 	if expired := cause == Expired || cause == Unanswered; expired || d.Recovered {

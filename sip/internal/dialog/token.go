@@ -16,7 +16,7 @@ import (
 // reference and then, if the holder may recover the dialog, a token.
 //
 //	reference = binding "." id
-//	token     = encrypted(format flags born epoch 2(trunk flow) texts)
+//	token     = encrypted(format flags born epoch 2(trunk flow) texts [media session])
 //
 // Calls last through an upgrade, so a new layout needs a new format, and must still read the old ones.
 const (
@@ -117,7 +117,8 @@ func (s *Side) Token(secret *policy.Secret) string {
 	}
 	// The holder knows its own forms, and of the far side all that was not hidden from it.
 	e = e.textIf(d.CallerRewritten, far.CallerAddress).textIf(d.CalleeRewritten, far.CalleeAddress).
-		textIf(d.TopologyHidden, far.CallID).textIf(d.TopologyHidden || far.AnonymousContact, far.Target).text(d.PrivateNumber).text(d.Media.Reference())
+		textIf(d.TopologyHidden, far.CallID).textIf(d.TopologyHidden || far.AnonymousContact, far.Target).text(d.PrivateNumber)
+	e = append(e, d.Media.Reference()...)
 	context := reference.context(s)
 	return context[1] + secret.Seal(e, context...)
 }
@@ -137,7 +138,7 @@ func openToken(s *trunk.Snapshot, relay *media.Relay, reference Reference, token
 	in.trunksAndFlows(s, d)
 	far := holder.Other()
 	far.CallerAddress, far.CalleeAddress, far.CallID, far.Target, d.PrivateNumber = in.text(), in.text(), in.text(), in.text(), in.text()
-	d.Media = relay.Resume(cmp.Or(d.Sides[Caller].CallID, holder.CallID), in.text())
+	d.Media = relay.Resume(cmp.Or(d.Sides[Caller].CallID, holder.CallID), in.rest)
 	if in.bad || format != tokenFormat {
 		return nil
 	}

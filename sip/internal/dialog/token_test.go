@@ -113,7 +113,7 @@ func example(s *trunk.Snapshot, d *Dialog) *Dialog {
 func newTable(causes *[]Cause) *Table {
 	return NewTable(Hooks{
 		Answered: func(*Dialog, time.Time) {}, Removed: func(*Dialog) {},
-		Ended: func(_ *Dialog, _, _ time.Time, cause Cause) { *causes = append(*causes, cause) },
+		Ended: func(_ *Dialog, ending Ending) { *causes = append(*causes, ending.Cause) },
 	})
 }
 

@@ -53,7 +53,7 @@ func Apply(m *message.Message, rules Rules) Result {
 	if rules.Billing && privateParty(m) {
 		requestPrivacy(m) // the header that asked for it is about to go
 	}
-	result.SenderPrivate = rules.ToCustomer && (isPrivate(m) || rules.SenderPrivate && !hasPrivacyValue(m.Get(message.Privacy), "none"))
+	result.SenderPrivate = rules.ToCustomer && (IsPrivate(m) || rules.SenderPrivate && !hasPrivacyValue(m.Get(message.Privacy), "none"))
 	result.AnonymousContact = protectPrivacy(m, &rules, result.SenderPrivate)
 
 	unwanted := verdicts | dropIf(rules.Billing, billing) | dropIf(rules.Identity, message.Kinds(message.Identity)) |

@@ -34,7 +34,7 @@ func ReadInvite(m *message.Message, sender *policy.Trunk) *Invite {
 	in.from, _ = message.ParseAddress(m.Get(message.From)) // the parser and the cleaner have both read them
 	in.to, _ = message.ParseAddress(m.Get(message.To))
 	call := &in.Call
-	*call = policy.Call{ID: m.CallID, Tag: m.FromTag, Target: m.URI, From: in.from.URI, To: in.to.URI, Query: queryType(in.from), Private: isPrivate(m)}
+	*call = policy.Call{ID: m.CallID, Tag: m.FromTag, Target: m.URI, From: in.from.URI, To: in.to.URI, Query: queryType(in.from), Private: IsPrivate(m)}
 	for _, header := range m.Headers {
 		switch header.Kind {
 		case message.Identity:

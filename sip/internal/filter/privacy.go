@@ -55,7 +55,8 @@ func requestPrivacy(m *message.Message) {
 	}
 }
 
-func isPrivate(m *message.Message) bool {
+// IsPrivate reports whether a message asks that its sender be withheld.
+func IsPrivate(m *message.Message) bool {
 	return slices.ContainsFunc(m.Lines(message.Privacy), asksPrivacy) || privateParty(m)
 }
 

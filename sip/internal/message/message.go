@@ -253,6 +253,18 @@ func NewRequest(method, uri, callID, from, to string, sequence uint32) *Message 
 	return m
 }
 
+// StartLine returns the first line, without the SIP version.
+func (m *Message) StartLine() string {
+	switch {
+	case m.Status == 0:
+		return m.Method + " " + m.URI
+	case m.Status == 200 && m.Phrase == "OK":
+		return "200 OK"
+	}
+	var scratch [64]byte
+	return string(append(append(strconv.AppendInt(scratch[:0], int64(m.Status), 10), ' '), m.Phrase...))
+}
+
 // Size is at least the length of the message on the wire.
 func (m *Message) Size() int {
 	size := len(m.Method) + len(m.URI) + len(m.Phrase) + len(m.Body) + len("SIP/2.0 200 \r\nContent-Length: 65536\r\n\r\n")

@@ -39,6 +39,8 @@ var names = [causes]string{
 	"calls", "dialogs", "rate", "backlog", "draining", "max-calls", "media",
 }
 
+func (c Cause) String() string { return names[c] }
+
 // Monitor is the counters and the log of one SIP edge.
 type Monitor struct {
 	Log     zerolog.Logger // for lines that no outsider can cause at will

@@ -2,7 +2,6 @@ package proxy
 
 import (
 	"github.com/stirgate/stirgate/policy"
-	"github.com/stirgate/stirgate/sip/internal/filter"
 	"github.com/stirgate/stirgate/sip/internal/transport"
 	"github.com/stirgate/stirgate/sip/internal/trunk"
 )
@@ -47,11 +46,6 @@ func (c *call) emitPrevious() {
 	}
 }
 
-func (c *call) emit(event *policy.Event) {
-	event.Source, event.Before = c.in.Source.Addr.String(), filter.PartyHeaders(c.request)
-	c.proxy.Events(event)
-}
-
 // conclude emits the call's last event. That is the answering attempt's, even
 // if its trunk had been given up for silent.
 func (c *call) conclude() {
@@ -71,8 +65,8 @@ func (c *call) conclude() {
 		c.previous = c.newAttempt(nil)
 	}
 	if last := c.previous; last != nil {
-		last.event.Status, last.event.Final = c.status, true
+		c.noteEnd(last.event)
 		c.emitPrevious()
 	}
-	c.request, c.invite, c.decision, c.attempt, c.answered, c.best = nil, nil, nil, nil, nil, failure{}
+	c.request, c.invite, c.decision, c.attempt, c.answered, c.best, c.ladder = nil, nil, nil, nil, nil, failure{}, nil
 }

@@ -28,7 +28,7 @@ type branch struct {
 	client  *transaction.Client
 	state   branchState
 
-	mediaReleased bool
+	released bool
 
 	silenceTimer *time.Timer
 	timerC       *time.Timer
@@ -37,6 +37,7 @@ type branch struct {
 func (b *branch) start(invite *message.Message) {
 	p, f := b.call.proxy, b.forks
 	f.open()
+	p.Correlation.hold(f.first)
 	b.silenceTimer = time.AfterFunc(p.Silence, func() { b.call.run(b.onSilence) })
 	b.client = p.Transactions.Send(f.transaction, invite, b.attempt.to.Path(f.flow), b)
 }
@@ -58,12 +59,15 @@ func (b *branch) onResponse(m *message.Message) {
 	b.call.run(func() {
 		c, locator := b.call, b.call.proxy.Locator
 		if m.Status >= 200 {
-			defer b.releaseMedia()
+			defer b.release()
 		}
 		if pause := seconds(m.Get(message.RetryAfter)); m.Status == 503 && pause > 0 && !b.forks.bound {
 			locator.RetryAfter(&b.forks.flow, pause)
 		} else {
 			locator.Answered(&b.forks.flow)
+		}
+		if c.status == 0 && (b.state < abandoned || m.Status/100 == 2) {
+			c.noteResponse(b.attempt.event, m)
 		}
 		if b.state < abandoned {
 			b.removeOwnReasons(m)
@@ -119,7 +123,7 @@ func (b *branch) onSuccess(m *message.Message) {
 		c.finish(m)
 	case waitedFor:
 		b.leave(finished)
-		c.failOver(c.response(502, "Bad Gateway"))
+		c.failOver(c.giveUp(unusableAnswer))
 	}
 }
 
@@ -134,14 +138,18 @@ func (b *branch) removeOwnReasons(m *message.Message) {
 // Failed takes Timer B, a transport error, or a CANCEL that led to nothing.
 func (b *branch) Failed(status int) {
 	b.call.run(func() {
-		if b.releaseMedia(); b.state >= abandoned {
+		if b.release(); b.state >= abandoned {
 			return
 		}
 		if b.state != proceeding {
 			b.noteUnreachable()
 		}
 		b.leave(finished)
-		b.call.failOver(b.call.response(status, failurePhrases[status]))
+		why := noResponse(b.attempt.to)
+		if status == 503 {
+			why = unreachable(b.attempt.to, "the INVITE could not be sent, or its connection closed")
+		}
+		b.call.failOver(b.call.giveUp(why))
 	})
 }
 
@@ -152,15 +160,14 @@ func (b *branch) noteUnreachable() {
 	}
 }
 
-// releaseMedia ends the branch's hold when its transaction can bring no first answer. An answered dialog has its own.
-func (b *branch) releaseMedia() {
-	if !b.mediaReleased {
-		b.mediaReleased = true
+// release ends the branch's holds when its transaction can bring no first answer. An answered dialog has its own.
+func (b *branch) release() {
+	if !b.released {
+		b.released = true
+		b.call.proxy.Correlation.release(b.forks.first)
 		b.forks.first.Media.Release()
 	}
 }
-
-var failurePhrases = map[int]string{408: "Request Timeout", 503: "Service Unavailable"}
 
 func (b *branch) onSilence() {
 	if b.state != calling {
@@ -170,14 +177,14 @@ func (b *branch) onSilence() {
 	b.noteUnreachable()
 	if b.state = silent; c.cancelled || c.mayFailOver() {
 		b.abandon()
-		c.failOver(c.response(408, "Request Timeout"))
+		c.failOver(c.giveUp(noResponse(b.attempt.to)))
 	}
 }
 
 func (b *branch) onTimerC() {
 	if c := b.call; b.state == proceeding && !c.cancelled {
 		b.abandon()
-		c.refused(c.response(408, "Request Timeout"))
+		c.refused(c.giveUp(rangTooLong))
 	}
 }
 
@@ -186,11 +193,15 @@ func (b *branch) cancel(cancel *message.Message) {
 		b.call.refuse(487, "Request Terminated")
 		return
 	}
+	b.call.note(toCallee, "CANCEL")
 	b.client.Cancel(b.forks.cancelReasons(cancel))
 }
 
 // abandon leaves the branch to end by itself. It is cancelled if it rings, now or later.
 func (b *branch) abandon() {
+	if b.state == proceeding {
+		b.call.note(toCallee, "CANCEL")
+	}
 	b.leave(abandoned)
 	b.client.Abandon()
 }

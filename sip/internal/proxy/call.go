@@ -5,6 +5,7 @@ import (
 	"sync"
 
 	"github.com/stirgate/stirgate/policy"
+	"github.com/stirgate/stirgate/sip/internal/admission"
 	"github.com/stirgate/stirgate/sip/internal/filter"
 	"github.com/stirgate/stirgate/sip/internal/message"
 	"github.com/stirgate/stirgate/sip/internal/transaction"
@@ -40,6 +41,8 @@ type call struct {
 	cancelled  bool
 	hasChannel bool // it counts towards the caller's max_calls
 	status     int  // of the final response, once that is sent
+	phrase     string
+	ladder     []policy.Step // since the last event
 }
 
 // Invite takes a new call that admission has let in. Its way is:
@@ -55,13 +58,16 @@ func (p *Proxy) Invite(s *trunk.Snapshot, from *trunk.Trunk, r *transaction.Requ
 			return
 		}
 		c.server.Trying(request)
+		c.ladder = make([]policy.Step, 0, 8)
+		c.note(fromCaller, request.StartLine())
+		c.note(toCaller, "100 Trying")
 		switch {
 		case c.looped():
-			c.refuse(482, "Loop Detected")
+			c.turnAway(loopDetected)
 		case !fitsDialog(request):
-			c.refuse(513, "Message Too Large")
+			c.turnAway(admission.BadRequest(513, "Message Too Large"))
 		case !c.takeChannel(from, &c.hasChannel, policy.Emergency(from.Policy, request.URI, invite.Call.To)):
-			c.refuse(503, channelsPhrase)
+			c.turnAway(atMaxCalls(from))
 		default:
 			c.advance()
 		}
@@ -138,6 +144,7 @@ func (c *call) respond(m *message.Message) {
 		m.Add(message.Reason, c.reason)
 		c.reason = ""
 	}
+	c.note(toCaller, m.StartLine())
 	c.server.Respond(m)
 }
 
@@ -148,7 +155,7 @@ func (c *call) finish(m *message.Message) {
 }
 
 func (c *call) send(final *message.Message) {
-	c.status = final.Status
+	c.status, c.phrase = final.Status, final.Phrase
 	c.proxy.sessions.leave(&c.loop)
 	if c.proxy.channels.release(c.from, &c.hasChannel); !c.waiting {
 		c.releaseCallee()
@@ -178,7 +185,9 @@ func (c *call) Cancel(cancel *message.Message) {
 		if c.status != 0 || c.cancelled {
 			return
 		}
+		c.note(fromCaller, "CANCEL")
 		if c.cancelled = true; c.branch != nil {
+			noteReasons(c.branch.attempt.event, cancel)
 			c.branch.cancel(cancel)
 		} else {
 			c.refuse(487, "Request Terminated")
@@ -187,7 +196,14 @@ func (c *call) Cancel(cancel *message.Message) {
 }
 
 // Abort ends a call that still rings when the gateway stops.
-func (c *call) Abort() { c.run(func() { c.refuse(503, "Service Unavailable") }) }
+func (c *call) Abort() {
+	c.run(func() {
+		if c.branch != nil {
+			stopping.Explain(c.branch.attempt.event)
+		}
+		c.refuse(stopping.Status, stopping.Phrase)
+	})
+}
 
 // run does one step of the call under its lock. A panic ends just this call.
 func (c *call) run(step func()) {

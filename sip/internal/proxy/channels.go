@@ -11,8 +11,6 @@ import (
 )
 
 const (
-	channelsPhrase = "Too Many Calls"
-
 	// A trunk at its limit has its dialogs probed, since a BYE may have been lost. That
 	// waits a moment for the calls that are just ending, and asks after one call only now and then.
 	sweepDelay    = time.Second

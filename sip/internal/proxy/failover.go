@@ -5,6 +5,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/stirgate/stirgate/sip/internal/admission"
 	"github.com/stirgate/stirgate/sip/internal/filter"
 	"github.com/stirgate/stirgate/sip/internal/media"
 	"github.com/stirgate/stirgate/sip/internal/message"
@@ -28,20 +29,20 @@ func (c *call) startAttempt() {
 	if a := c.attempt; c.takeChannel(a.to, &a.hasChannel, a.Emergency) {
 		c.tryNextHop()
 	} else {
-		c.giveUpTrunk(503, channelsPhrase)
+		c.giveUpTrunk(atMaxCalls(a.to))
 	}
 }
 
 // giveUpTrunk moves on from a trunk, for a cause that holds for all of its addresses.
-func (c *call) giveUpTrunk(status int, phrase string) {
+func (c *call) giveUpTrunk(why admission.Refusal) {
 	if c.cancelled {
 		c.refuse(487, "Request Terminated")
 		return
 	}
-	if !c.best.refusal {
-		c.best = failure{response: c.response(status, phrase), own: true}
+	if response := c.giveUp(why); !c.best.refusal {
+		c.best = failure{response: response, own: true}
 	}
-	c.endAttempt(status)
+	c.endAttempt(why.Status)
 	c.advance()
 }
 
@@ -49,9 +50,9 @@ func (c *call) giveUpTrunk(status int, phrase string) {
 func (c *call) tryNextHop() {
 	switch a := c.attempt; {
 	case len(a.hops) == 0 && a.to.HasBindings() && len(a.to.To) == 0:
-		c.giveUpTrunk(480, "Temporarily Unavailable")
-	case len(a.hops) == 0: // DNS has none
-		c.failOver(c.response(503, "Service Unavailable"))
+		c.giveUpTrunk(notRegistered(a.to))
+	case len(a.hops) == 0:
+		c.failOver(c.giveUp(unreachable(a.to, "DNS has no address for it")))
 	case c.from.RelayMedia || a.to.RelayMedia:
 		c.relayOffer()
 	default:
@@ -74,10 +75,11 @@ func (c *call) startBranch(session *media.Session, body []byte) {
 	a.event.After = filter.PartyHeaders(invite)
 	if !next.Fits(invite.Size()) {
 		session.Release()
-		c.failOver(c.response(513, "Message Too Large"))
+		c.failOver(c.giveUp(tooLargeForHop))
 		return
 	}
 	c.branch = b
+	c.noteHop(b, invite)
 	b.start(invite)
 }
 

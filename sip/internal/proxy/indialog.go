@@ -32,10 +32,14 @@ func (p *Proxy) ForwardInDialog(s *trunk.Snapshot, r *transaction.Request) {
 	for i := range d.Sides {
 		d.Sides[i].Trunk = s.Current(d.Sides[i].Trunk)
 	}
-	if !p.admitSender(s, r, from) || rebuilt != nil && !p.recover(s, r, from, rebuilt) || !p.permits(r, from) || !p.Admission.Validate(r) {
+	if !p.admitSender(s, r, from) || rebuilt != nil && !p.recover(s, r, from, rebuilt) || !p.permits(r, from) || !p.Admission.Validate(from.Trunk, r) {
 		return
 	}
 	r.In.Admitted()
+	if d.Recovered {
+		p.Correlation.hold(d)
+		p.Correlation.release(d)
+	}
 	p.follow(s, r, from)
 	p.forward(s, r, from, transfer)
 }

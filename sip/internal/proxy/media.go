@@ -56,11 +56,11 @@ func (c *call) withoutRelay(err error) {
 		c.startBranch(nil, c.request.Body)
 	case errors.Is(err, media.ErrBadSDP):
 		warning.Msg("a call was refused for its SDP")
-		c.giveUpTrunk(488, "Not Acceptable Here")
+		c.giveUpTrunk(badSDP(err))
 	default:
 		warning.Msg("a call's media cannot be relayed")
 		c.proxy.Monitor.Count(monitor.ShedMedia)
-		c.giveUpTrunk(503, "No Media Relay")
+		c.giveUpTrunk(noMediaRelay(err))
 	}
 }
 

@@ -28,6 +28,7 @@ type Options struct {
 	Media        *media.Relay
 	Admission    *admission.Control
 	Monitor      *monitor.Monitor
+	Correlation  *Correlation // may be nil
 	Snapshot     func() *trunk.Snapshot
 
 	// Wait runs a step that has to wait on another goroutine, and then done with its error.
@@ -36,7 +37,7 @@ type Options struct {
 
 	Events   func(*policy.Event)
 	Answered func(d *dialog.Dialog, at time.Time)
-	Ended    func(d *dialog.Dialog, answered, at time.Time, cause dialog.Cause)
+	Ended    func(d *dialog.Dialog, ending dialog.Ending)
 }
 
 // Proxy is the calls of one SIP edge.
@@ -55,13 +56,16 @@ func New(options Options) *Proxy {
 	p.Dialogs = dialog.NewTable(dialog.Hooks{
 		Answered: func(d *dialog.Dialog, at time.Time) {
 			d.Media.Hold()
+			p.Correlation.hold(d)
 			p.channels.answered(d)
 			options.Answered(d, at)
 		},
-		Ended: func(d *dialog.Dialog, answered, at time.Time, cause dialog.Cause) {
-			d.Media.Release()
+		Ended: func(d *dialog.Dialog, ending dialog.Ending) {
+			if d.Media.Release(); !d.Recovered {
+				p.Correlation.release(d)
+			}
 			p.channels.ended(d)
-			options.Ended(d, answered, at, cause)
+			options.Ended(d, ending)
 		},
 		Probe: p.probe,
 		Removed: func(d *dialog.Dialog) {

@@ -40,7 +40,7 @@ func (p *Proxy) startRelay(s *trunk.Snapshot, r *transaction.Request, from *dial
 		x.server.Trying(r.Message)
 		x.timerC = time.AfterFunc(s.TimerC, func() { x.run(func() { x.cancel(nil) }) })
 	case "BYE":
-		p.Dialogs.End(d, dialog.CauseBy(from.Role()))
+		p.Dialogs.End(d, dialog.CauseBy(from.Role()), r.Values(message.Reason)...)
 	case "REFER":
 		from.Subscriptions = min(from.Subscriptions+1, maxPending)
 	}
@@ -144,6 +144,8 @@ func (x *relay) respond(m *message.Message) {
 		x.proxy.Dialogs.Remove(d, dialog.NeverSetUp)
 	}
 }
+
+var failurePhrases = map[int]string{408: "Request Timeout", 503: "Service Unavailable"}
 
 // Failed answers a request that got no final response, unless its trunk's next hop is still to be tried.
 func (x *relay) Failed(status int) {

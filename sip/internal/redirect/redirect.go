@@ -5,6 +5,7 @@ package redirect
 import (
 	"context"
 	"strings"
+	"time"
 
 	"github.com/stirgate/stirgate/policy"
 	"github.com/stirgate/stirgate/sip/internal/filter"
@@ -85,6 +86,10 @@ func (q *query) finish(err error) {
 	}
 	q.transaction.Respond(response)
 	event.Status = q.transaction.Status() // 487, if it was cancelled meanwhile
+	if event.Status == response.Status {
+		event.Phrase = response.Phrase
+		event.Ladder = []policy.Step{{Time: event.Time, StartLine: q.request.StartLine()}, {Time: time.Now(), Sent: true, StartLine: response.StartLine()}}
+	}
 	q.Events(event)
 }
 

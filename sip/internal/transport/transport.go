@@ -109,7 +109,7 @@ func (t *Layer) Deliver(in Arrival, data []byte) {
 		return
 	}
 	if mirror := t.options.Mirror; mirror != nil {
-		mirror(in.Source.Protocol.String(), in.Source.Addr, t.localAddress(&in.Source), data)
+		mirror(in.Source.Protocol.String(), in.Source.Addr, t.mirrorAddress(&in.Source, in.Conn), data)
 	}
 	t.options.Receive(in, data)
 }
@@ -126,6 +126,18 @@ func isKeepAlive(data []byte) bool {
 func (t *Layer) localAddress(flow *Flow) netip.AddrPort {
 	address := t.Local(flow).Address
 	return netip.AddrPortFrom(cmp.Or(flow.Local, address.Addr()), address.Port())
+}
+
+// mirrorAddress is the gateway's end of a flow as a capture would show it. The connection may be nil.
+func (t *Layer) mirrorAddress(flow *Flow, conn *stream.Conn) netip.AddrPort {
+	if conn != nil {
+		return conn.Local()
+	}
+	address := t.localAddress(flow)
+	if address.Addr().IsUnspecified() {
+		return netip.AddrPortFrom(cmp.Or(t.sourceFor(flow.Addr.Addr()), address.Addr()), address.Port())
+	}
+	return address
 }
 
 // Called returns the gateway's address that a message came to. Only where a wildcard socket cannot tell is it unspecified.
@@ -146,7 +158,7 @@ func (t *Layer) Closed(flow *Flow) bool {
 // another goroutine if it could not be sent. It returns the connection that took it, if one did.
 func (t *Layer) Send(path *Path, data []byte, failed func()) *stream.Conn {
 	if mirror := t.options.Mirror; mirror != nil {
-		mirror(path.Protocol.String(), t.localAddress(&path.Flow), path.Addr, data)
+		mirror(path.Protocol.String(), t.mirrorAddress(&path.Flow, path.conn), path.Addr, data)
 	}
 	if path.Protocol == UDP {
 		t.sendDatagram(&path.Flow, data, failed)
