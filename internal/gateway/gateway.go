@@ -210,7 +210,7 @@ func (g *Gateway) startInterfaces(a *assembly) error {
 	store := bindings.NewStore(databaseOptions(a.settings))
 	options.Bindings, g.closers = store, append(g.closers, store.Close)
 	if g.mirror != nil {
-		options.Mirror = g.mirror.Mirror
+		options.MirrorCall = g.mirror.MirrorCall
 	}
 	err := g.directory.Hold(func(*directory.State) (err error) {
 		if g.edge, err = sip.Listen(options, g.current.Load().sipSettings()); err != nil {
