@@ -146,7 +146,7 @@ func (x *exchange) noSessionIsLeft() {
 
 // restart replaces the gateway's process, and waits until it can reach a phone.
 // A binding over UDP outlives the process. A connection does not, and NAT lets
-// no new one in: Linphone reconnects at once, and baresip with its next REGISTER.
+// no new one in: Linphone tries each second, and baresip with its next REGISTER.
 func (x *exchange) restart(reach *softphone) {
 	connected := reach.transport != "udp"
 	if connected && reach == x.baresip {

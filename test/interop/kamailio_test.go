@@ -14,8 +14,6 @@ import (
 	"github.com/stirgate/stirgate/test/harness"
 )
 
-func TestMain(m *testing.M) { harness.Main(m) }
-
 const caller, target = "+12025550101", "+13125550113"
 
 // kamailio runs a script, in which %{name} is the lab's address of that name.

@@ -35,6 +35,7 @@ bind_address=%[1]s
 use_ipv6=0
 root_ca=%[2]s
 default_proxy=0
+refresher_retry_after=1000
 [net]
 firewall_policy=0
 dns_srv_enabled=0

@@ -97,6 +97,13 @@ func (x *exchange) placeCalls() {
 		x.converse(caller, callee)
 		x.hangUp(caller, callee)
 	}
+	if baresip.transport != "udp" {
+		x.step("linphone hangs up before baresip has reconnected")
+		x.call(baresip, linphone)
+		x.restart(linphone)
+		x.command(linphone, linphone.hangUp)
+		x.noSessionIsLeft()
+	}
 }
 
 // checkTopology reads baresip's trace, which shows Linphone's addresses only through a proxy.
