@@ -23,7 +23,7 @@ type exchange struct {
 
 func newExchange(t *testing.T, l *harness.Lab, n network, transport string, b2bua bool) *exchange {
 	keepTraces(t, l)
-	x := &exchange{t: t, b2bua: b2bua, relay: startRTPEngine(t, l, n.host)}
+	x := &exchange{t: t, b2bua: b2bua, relay: startRTPEngine(t, l, n.media)}
 	const password = "a-long-password"
 	baresip := account{"baresip", "+12025550101", password, 440, n.advertise, transport, n.customers[0]}
 	linphone := account{"linphone", "+12025550102", password, 700, n.advertise, transport, n.customers[1]}

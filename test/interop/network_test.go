@@ -12,7 +12,8 @@ import (
 
 // network is where the gateway, rtpengine, the carrier and two customers' phones are.
 type network struct {
-	host      string // of the gateway and rtpengine
+	host      string // of the gateway
+	media     string // the address of rtpengine's RTP
 	listen    string // the gateway's address for customers
 	advertise string // that address as the phones know it
 	carrier   site
@@ -53,7 +54,7 @@ func nftablesNetwork(t *testing.T, l *harness.Lab) network {
 		t.Fatal("this would configure the host's network")
 	}
 	address := net.JoinHostPort(gatewayHost, l.Port("customers"))
-	n := network{host: gatewayHost, listen: address, advertise: address, carrier: site{address: "203.0.113.1"}}
+	n := network{host: gatewayHost, media: gatewayHost, listen: address, advertise: address, carrier: site{address: "203.0.113.1"}}
 	var provider namespace
 	provider.ip(t, "address add %s dev lo\naddress add %s dev lo", n.host, n.carrier.address)
 	for i := range n.customers {
@@ -82,6 +83,9 @@ func nftablesNetwork(t *testing.T, l *harness.Lab) network {
 func loopbackNetwork(t *testing.T, l *harness.Lab) network {
 	s := site{address: "127.0.0.1"}
 	n := network{host: s.address, listen: l.Address("customers"), advertise: l.Address("nat"), carrier: s, customers: [2]site{s, s}}
+	// Two rtpengines on one address would bind the same ports. A port that this test holds makes the address its own.
+	port := harness.FreePort(t)
+	n.media = fmt.Sprintf("127.1.%d.%d", port/256, port%256)
 	translateUDP(t, n.advertise, n.listen)
 	translateTCP(t, n.advertise, n.listen)
 	return n
