@@ -81,7 +81,7 @@ type finder func(summary *Summary, line []byte, at Position)
 // back reads towards older records, and returns where it had to stop.
 func (b Browser) back(files []file, before Position, sieve *sieve, found finder) (stopped Position, err error) {
 	for _, f := range slices.Backward(files) {
-		if (before.file != "" && f.name > before.file) || !sieve.query.mayHold(f) {
+		if (before.file != "" && f.name > before.file) || !sieve.query.mayHold(b.Dir, f) {
 			continue
 		}
 		end := f.size
@@ -122,9 +122,10 @@ func (b Browser) Call(at Position) ([]Record, error) {
 		return nil, ErrNoRecord
 	}
 	var call []Record
-	keep := func(_ *Summary, line []byte, _ Position) {
+	ends := newEndReader(b.Dir, files)
+	keep := func(s *Summary, line []byte, at Position) {
 		var record Record
-		if json.Unmarshal(line, &record) == nil {
+		if json.Unmarshal(ends.complete(file{name: at.file}, s, line), &record) == nil {
 			call = append(call, record)
 		}
 	}

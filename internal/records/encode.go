@@ -11,10 +11,9 @@ import (
 
 // appendRecord encodes by hand because it runs on the call path, where
 // reflection would cost more than the decision. Empty short fields are left out.
-func appendRecord(b []byte, e *policy.Event) []byte {
+func appendRecord(b []byte, e *policy.Event, node string) []byte {
 	b = strconv.AppendInt(append(b, `{"v":`...), Version, 10)
-	b = e.Time.UTC().Truncate(time.Microsecond).AppendFormat(append(b, `,"time":"`...), time.RFC3339Nano)
-	b = append(b, '"')
+	b = appendTime(b, `,"time":`, e.Time)
 	b = appendText(b, `,"door":`, e.Door)
 	b = appendText(b, `,"call_id":`, e.CallID)
 	b = appendText(b, `,"source":`, e.Source)
@@ -47,12 +46,98 @@ func appendRecord(b []byte, e *policy.Event) []byte {
 	b = strconv.AppendInt(append(b, `,"status":`...), int64(e.Status), 10)
 	b = strconv.AppendBool(append(b, `,"final":`...), e.Final)
 	b = strconv.AppendInt(append(b, `,"took_us":`...), e.Took.Microseconds(), 10)
+	b = appendOutcome(appendPath(b, e, node), e)
 
 	b = appendList(append(b, longFields...), e.IdentityIn)
 	b = appendList(append(b, `,"identity_out":`...), e.IdentityOut)
 	b = appendHeaders(append(b, `,"before":`...), e.Before)
 	b = appendHeaders(append(b, `,"after":`...), e.After)
-	return append(b, "}\n"...)
+	return append(appendLadder(b, e), "}\n"...)
+}
+
+// appendPath writes where a call went, and who signed it.
+func appendPath(b []byte, e *policy.Event, node string) []byte {
+	b = appendText(b, `,"node":`, node)
+	b = appendText(b, `,"next_hop":`, e.NextHop)
+	b = appendText(b, `,"out_call_id":`, e.OutCallID)
+	if len(e.Chain) > 0 {
+		b = appendList(append(b, `,"chain":`...), e.Chain)
+	}
+	b = appendText(b, `,"x5u":`, cut(e.X5U))
+	b = appendText(b, `,"claimed_spc":`, cut(e.ClaimedSPC))
+	b = appendText(b, `,"signer":`, e.Signer)
+	if e.Unowned {
+		b = append(b, `,"unowned":true`...)
+	}
+	return b
+}
+
+// appendOutcome writes how an attempt ended.
+func appendOutcome(b []byte, e *policy.Event) []byte {
+	b = appendText(b, `,"phrase":`, cut(e.Phrase))
+	b = appendReasons(b, `,"sip_reasons":`, e.Reasons)
+	b = appendText(b, `,"redress":`, cut(e.Redress))
+	if e.FarEndCode != 0 {
+		b = strconv.AppendInt(append(b, `,"far_end_code":`...), int64(e.FarEndCode), 10)
+	}
+	b = appendText(b, `,"cause":`, e.Cause)
+	b = appendText(b, `,"cause_detail":`, cut(e.CauseDetail))
+	b = appendText(b, `,"setting":`, e.Setting)
+	if e.Count > 1 {
+		b = strconv.AppendInt(append(b, `,"count":`...), int64(e.Count), 10)
+	}
+	var last time.Time
+	if len(e.Ladder) > 0 {
+		last = e.Ladder[len(e.Ladder)-1].Time
+	}
+	if answered(e.Door, e.Status) {
+		return appendTime(b, `,"answered":`, last)
+	}
+	return appendText(appendTime(b, `,"ended":`, last), `,"ended_by":`, e.EndedBy)
+}
+
+func appendLadder(b []byte, e *policy.Event) []byte {
+	if len(e.Ladder) == 0 {
+		return b
+	}
+	b = append(b, `,"ladder":[`...)
+	for _, step := range e.Ladder {
+		from, to := Caller, Gateway
+		if step.Callee {
+			from = Callee
+		}
+		if step.Sent {
+			from, to = to, from
+		}
+		b = strconv.AppendInt(append(b, `{"us":`...), step.Time.Sub(e.Time).Microseconds(), 10)
+		b = appendText(appendText(b, `,"from":`, from), `,"to":`, to)
+		b = append(appendText(b, `,"line":`, cut(step.StartLine)), "},"...)
+	}
+	return append(b[:len(b)-1], ']')
+}
+
+// maxRemoteText bounds a phrase, a Reason, a URL or a start line in a record.
+const maxRemoteText = 512
+
+func cut(text string) string { return text[:min(len(text), maxRemoteText)] }
+
+func appendReasons(b []byte, key string, values []string) []byte {
+	if len(values) == 0 {
+		return b
+	}
+	b = append(append(b, key...), '[')
+	for _, value := range values[:min(len(values), policy.MaxReasons)] {
+		b = append(appendString(b, cut(value)), ',')
+	}
+	return append(b[:len(b)-1], ']')
+}
+
+func appendTime(b []byte, key string, t time.Time) []byte {
+	if t.IsZero() {
+		return b
+	}
+	b = append(append(b, key...), '"')
+	return append(t.UTC().Truncate(time.Microsecond).AppendFormat(b, time.RFC3339Nano), '"')
 }
 
 func appendText(b []byte, key, value string) []byte {

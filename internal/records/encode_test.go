@@ -59,7 +59,7 @@ func TestFormatVersion1(t *testing.T) {
 		`"priority_verstat":"No-RPH-Validation","not_signed":"no key","findings":["analytics"],"private":true,"emergency":true,` +
 		`"status":486,"final":true,"took_us":1000,"identity_in":["a","b"],"identity_out":["c"],` +
 		`"before":[["To","x"]],"after":[["To","y"],["From","z"]]}`
-	if got := string(appendRecord(nil, event)); got != want+"\n" {
+	if got := string(appendRecord(nil, event, "")); got != want+"\n" {
 		t.Errorf("\n got %swant %s", got, want)
 	}
 	var record Record
@@ -78,7 +78,7 @@ func FuzzTextSurvivesARecord(f *testing.F) {
 	f.Fuzz(func(t *testing.T, text string) {
 		event := typical()
 		event.CallID, event.Detail, event.IdentityIn = text, text, []string{text}
-		line, want := trim(appendRecord(nil, event)), string([]rune(text))
+		line, want := trim(appendRecord(nil, event, "")), string([]rune(text))
 		if bytes.ContainsAny(line, "\n\r\x1b\u009b\u202e") {
 			t.Fatalf("a control character is not escaped: %q", line)
 		}
@@ -112,7 +112,7 @@ func TestLogHasOneLineForACall(t *testing.T) {
 
 func TestEncodingAllocatesNothing(t *testing.T) {
 	event, line := everything(), make([]byte, 0, 4096)
-	if n := testing.AllocsPerRun(100, func() { line = appendRecord(line[:0], event) }); n > 0 {
+	if n := testing.AllocsPerRun(100, func() { line = appendRecord(line[:0], event, "") }); n > 0 {
 		t.Errorf("%v allocations", n)
 	}
 }
@@ -121,7 +121,7 @@ func BenchmarkEncode(b *testing.B) {
 	event, line := typical(), []byte(nil)
 	b.ReportAllocs()
 	for b.Loop() {
-		line = appendRecord(line[:0], event)
+		line = appendRecord(line[:0], event, "")
 	}
 	b.SetBytes(int64(len(line)))
 }

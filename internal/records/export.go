@@ -48,6 +48,8 @@ func CSV(w io.Writer) Exporter {
 		"time", "door", "call_id", "source", "instance", "from_trunk", "to_trunk", "caller", "dialled", "target",
 		"leg", "rule", "evidence", "attest", "origid", "spc", "verstat", "reason", "detail",
 		"priority_verstat", "not_signed", "findings", "private", "emergency", "status", "final", "took_us",
+		"node", "next_hop", "out_call_id", "chain", "x5u", "claimed_spc", "signer", "unowned", "phrase", "sip_reasons", "redress", "far_end_code",
+		"cause", "cause_detail", "setting", "count", "answered", "ended", "ended_by", "duration_ms", "bye_reasons",
 	})
 	return sheet{out}
 }
@@ -55,16 +57,37 @@ func CSV(w io.Writer) Exporter {
 type sheet struct{ out *csv.Writer }
 
 func (c sheet) Write(s *Summary, _ []byte) error {
-	row := []string{
+	var farEnd, duration string
+	if s.FarEndCode != 0 {
+		farEnd = strconv.Itoa(s.FarEndCode)
+	}
+	if s.Duration != nil {
+		duration = strconv.FormatInt(*s.Duration, 10)
+	}
+	return c.out.Write(Cells(
 		s.Time.UTC().Format(time.RFC3339Nano), s.Door, s.CallID, s.Source, s.Instance, s.FromTrunk, s.ToTrunk, s.Caller, s.Dialled, s.Target,
 		s.Leg, s.Rule, s.Evidence, s.Attest, s.OrigID, s.SPC, s.Verstat, s.Reason, s.Detail,
 		s.PriorityVerstat, s.NotSigned, strings.Join(s.Findings, " "), strconv.FormatBool(s.Private), strconv.FormatBool(s.Emergency),
 		strconv.Itoa(s.Status), strconv.FormatBool(s.Final), strconv.FormatInt(s.TookMicros, 10),
+		s.Node, s.NextHop, s.OutCallID, strings.Join(s.Chain, " "), s.X5U, s.ClaimedSPC, s.Signer, strconv.FormatBool(s.Unowned),
+		s.Phrase, strings.Join(s.Reasons, ", "), s.Redress, farEnd, s.Cause, s.CauseDetail, s.Setting, strconv.Itoa(max(s.Count, 1)),
+		stamp(s.Answered), stamp(s.Ended), s.EndedBy, duration, strings.Join(s.ByeReasons, ", "),
+	))
+}
+
+func stamp(t time.Time) string {
+	if t.IsZero() {
+		return ""
 	}
+	return t.UTC().Format(time.RFC3339Nano)
+}
+
+// Cells makes a row of CSV in which a spreadsheet finds only text.
+func Cells(row ...string) []string {
 	for i, cell := range row {
 		row[i] = defuse(Printable(cell))
 	}
-	return c.out.Write(row)
+	return row
 }
 
 func (c sheet) Flush() error {
@@ -134,7 +157,7 @@ func (t *table) Write(s *Summary, _ []byte) error {
 	}
 	row := tableRow{remark: Clip(Printable(remark(s)), maxRemark), cells: [...]string{
 		s.Time.UTC().Format(time.DateTime), Dialable(s.Caller), Dialable(cmp.Or(s.Target, s.Dialled)), s.Source,
-		s.FromTrunk, s.ToTrunk, s.Attest, s.SPC, verdict, strconv.Itoa(s.Status), s.CallID,
+		s.FromTrunk, s.ToTrunk, s.Attest, cmp.Or(s.SPC, s.ClaimedSPC), verdict, strconv.Itoa(s.Status), s.CallID,
 	}}
 	for i, cell := range row.cells {
 		limit := maxCell
@@ -151,6 +174,9 @@ func (t *table) Write(s *Summary, _ []byte) error {
 
 func remark(s *Summary) string {
 	var parts []string
+	if s.Cause != "" {
+		parts = append(parts, s.Refusal())
+	}
 	if s.Reason != "" {
 		parts = append(parts, strings.TrimSuffix(s.Reason+": "+s.Detail, ": "))
 	}
@@ -162,6 +188,15 @@ func remark(s *Summary) string {
 	}
 	if s.Dialled != s.Target && s.Dialled != "" && s.Target != "" {
 		parts = append(parts, "dialled as "+Dialable(s.Dialled))
+	}
+	if ending := s.Ending(); ending != "" && s.Cause == "" {
+		parts = append(parts, ending)
+	}
+	if len(s.Reasons) > 0 {
+		parts = append(parts, "Reason: "+strings.Join(s.Reasons, ", "))
+	}
+	if s.Redress != "" {
+		parts = append(parts, "redress: "+s.Redress)
 	}
 	return strings.Join(parts, "; ")
 }

@@ -26,7 +26,7 @@ func sheetOf(t *testing.T, summary *Summary) map[string]string {
 }
 
 func TestCSVHasEveryShortFieldUnderItsName(t *testing.T) {
-	summary := newSieve(Query{}).match(trim(appendRecord(nil, everything())))
+	summary := newSieve(Query{}).match(trim(appendRecord(nil, everything(), "")))
 	var fields map[string]any
 	text, _ := json.Marshal(summary)
 	must(t, json.Unmarshal(text, &fields))

@@ -5,6 +5,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"time"
 )
@@ -48,12 +49,16 @@ func list(dir string) ([]file, error) {
 
 // keepExpiring runs apart from the writer, so that records also expire on a
 // gateway that has no calls.
-func keepExpiring(options Options, rotated, stop <-chan struct{}) {
+func (w *Writer) keepExpiring(options Options, rotated, stop <-chan struct{}) {
 	ticker := time.NewTicker(expireEvery)
 	defer ticker.Stop()
 	for {
 		if err := expire(options, time.Now()); err != nil && !errors.Is(err, fs.ErrNotExist) {
 			options.Log.Error().Err(err).Msg("old call records could not be removed")
+		}
+		w.held.Store(int64(cutShort(options, time.Now())))
+		if err := indexClosedFiles(options.Dir, rotated, stop); err != nil {
+			options.Log.Warn().Err(err).Msg("call records could not be indexed, so searches are slower")
 		}
 		select {
 		case <-ticker.C:
@@ -78,7 +83,7 @@ func expire(options Options, now time.Time) error {
 			continue
 		}
 		newest := total == 0
-		total += f.size
+		total += f.size + sidecarSize(options.Dir, f)
 		old := now.Sub(f.modified) > options.Keep
 		if !old && (newest || total <= options.TotalSize) {
 			continue
@@ -87,6 +92,61 @@ func expire(options Options, now time.Time) error {
 			err = failure
 		} else if !old {
 			options.Log.Warn().Str("file", f.name).Msg("call records were removed early, to stay within records.total_size")
+		}
+	}
+	return errors.Join(err, removeOrphans(options.Dir))
+}
+
+// cutShort returns how far back the records reach if they have all but filled
+// TotalSize before Keep has passed, and else 0.
+func cutShort(options Options, now time.Time) time.Duration {
+	files, _ := list(options.Dir) // expire reports a failure
+	files = ownFiles(files)
+	var total int64
+	for _, f := range files {
+		total += f.size + sidecarSize(options.Dir, f)
+	}
+	// Removing a whole file leaves up to that much room.
+	if len(files) < 2 || total+options.FileSize < options.TotalSize || now.Sub(files[0].begun) >= options.Keep {
+		return 0
+	}
+	return max(now.Sub(files[0].begun), time.Second)
+}
+
+// A file of records has sidecars, which share its name and expire with it. None
+// ends in .jsonl, so a program that counts the lines of those never meets one.
+const (
+	endsSuffix  = ".ends"
+	lateSuffix  = ".late"
+	indexSuffix = ".index"
+)
+
+var sidecarSuffixes = []string{endsSuffix, lateSuffix, indexSuffix}
+
+func sidecar(dir, name, suffix string) string {
+	return filepath.Join(dir, strings.TrimSuffix(name, ".jsonl")+suffix)
+}
+
+func sidecarSize(dir string, f file) (size int64) {
+	for _, suffix := range sidecarSuffixes {
+		if info, err := os.Stat(sidecar(dir, f.name, suffix)); err == nil {
+			size += info.Size()
+		}
+	}
+	return size
+}
+
+// removeOrphans removes the sidecars of files that have expired or were moved away.
+func removeOrphans(dir string) error {
+	entries, err := os.ReadDir(dir)
+	for _, entry := range entries {
+		suffix := filepath.Ext(entry.Name())
+		owner := strings.TrimSuffix(entry.Name(), suffix) + ".jsonl"
+		if _, foreign := time.Parse(nameLayout, owner); foreign != nil || !slices.Contains(sidecarSuffixes, suffix) {
+			continue
+		}
+		if _, gone := os.Stat(filepath.Join(dir, owner)); errors.Is(gone, fs.ErrNotExist) {
+			err = errors.Join(err, os.Remove(filepath.Join(dir, entry.Name())))
 		}
 	}
 	return err

@@ -28,6 +28,7 @@ func LogCall(log *zerolog.Logger, e *policy.Event) {
 		{"attest", e.Attest}, {"spc", e.SPC},
 		{"verstat", e.Verstat}, {"reason", e.Reason}, {"detail", e.Detail},
 		{"priority_verstat", e.PriorityVerstat}, {"not_signed", e.NotSigned},
+		{"cause", e.Cause}, {"setting", e.Setting},
 	} {
 		if field.value != "" {
 			line.Str(field.name, field.value[:min(len(field.value), maxLogValue)])
@@ -44,6 +45,9 @@ func LogCall(log *zerolog.Logger, e *policy.Event) {
 	}
 	if e.Emergency {
 		line.Bool("emergency", true)
+	}
+	if e.Count > 1 {
+		line.Int("count", e.Count)
 	}
 	line.Int("status", e.Status).Int64("took_us", e.Took.Microseconds()).Msg("call")
 }

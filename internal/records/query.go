@@ -2,38 +2,58 @@ package records
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
+	"fmt"
+	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 )
 
 // Query selects the records that meet all of its conditions that are set.
 type Query struct {
-	Number  string // canonical; the caller, the dialled number or the target
-	CallID  string
-	OrigID  string // in either case
-	Reason  string // the verdict's reason, or a finding
-	Trunk   string // either trunk
-	SPC     string
-	Verdict Verdict
+	Number  string  `json:"number,omitempty"`  // canonical; the caller, the dialled number, the target or one of the chain
+	CallID  string  `json:"call_id,omitempty"` // on either side
+	OrigID  string  `json:"origid,omitempty"`  // in either case
+	Reason  string  `json:"reason,omitempty"`  // the verdict's reason, a finding, or a cause
+	Trunk   string  `json:"trunk,omitempty"`   // either trunk
+	SPC     string  `json:"spc,omitempty"`     // proven or claimed
+	Verdict Verdict `json:"verdict,omitempty"`
+	Outcome Outcome `json:"outcome,omitempty"`
+	Status  string  `json:"status,omitempty"` // a code, or a class such as 4xx
 
 	// Terms are alternatives: one must be part of a number, of the Call-ID, of
 	// the origid or of the SPC.
-	Terms []string
+	Terms []string `json:"terms,omitempty"`
 
-	Since, Until time.Time // from Since up to, but without, Until
+	Since time.Time `json:"since,omitzero"`
+	Until time.Time `json:"until,omitzero"` // up to it, but without it
 }
 
 func (q *Query) matches(s *Summary) bool {
-	return oneOf(q.Number, s.Caller, s.Dialled, s.Target) &&
-		oneOf(q.CallID, s.CallID) &&
+	return (oneOf(q.Number, s.Caller, s.Dialled, s.Target) || slices.Contains(s.Chain, q.Number)) &&
+		oneOf(q.CallID, s.CallID, s.OutCallID) &&
 		oneOf(q.Trunk, s.FromTrunk, s.ToTrunk) &&
-		oneOf(q.SPC, s.SPC) &&
-		oneOf(q.Verdict, s.Verdict()) &&
-		(oneOf(q.Reason, s.Reason) || slices.Contains(s.Findings, q.Reason)) &&
+		oneOf(q.SPC, s.SPC, s.ClaimedSPC, s.Signer) &&
+		oneOf(q.Verdict, s.Verdict()) && oneOf(q.Outcome, s.Outcome()) &&
+		strings.HasPrefix(strconv.Itoa(s.Status), q.statusDigits()) &&
+		(oneOf(q.Reason, s.Reason, s.Cause) || slices.Contains(s.Findings, q.Reason)) &&
 		(q.OrigID == "" || strings.EqualFold(q.OrigID, s.OrigID)) &&
 		q.hasTerm(s) && q.covers(s.Time)
+}
+
+func (q *Query) statusDigits() string { return strings.TrimRight(q.Status, "xX") }
+
+var statusForm = regexp.MustCompile(`^[1-6](\d\d|[xX]{2})$`)
+
+// CheckStatus returns an error for text that is not empty, and is no Query.Status.
+func CheckStatus(text string) error {
+	if text != "" && !statusForm.MatchString(text) {
+		return fmt.Errorf("%.40q is not a status; write a code such as 503, or a class such as 4xx", text)
+	}
+	return nil
 }
 
 func oneOf[T ~string](wanted T, values ...T) bool {
@@ -42,7 +62,7 @@ func oneOf[T ~string](wanted T, values ...T) bool {
 
 func (q *Query) hasTerm(s *Summary) bool {
 	for _, term := range q.Terms {
-		for _, value := range [...]string{s.Caller, s.Dialled, s.Target, s.CallID, s.OrigID, s.SPC} {
+		for _, value := range append([]string{s.Caller, s.Dialled, s.Target, s.CallID, s.OutCallID, s.OrigID, s.SPC, s.ClaimedSPC}, s.Chain...) {
 			if strings.Contains(value, term) {
 				return true
 			}
@@ -59,15 +79,24 @@ func (q *Query) covers(t time.Time) bool {
 // its time, and clocks get set. Files are passed over only with this to spare.
 const fileSlack = day
 
-func (q *Query) mayHold(f file) bool {
+func (q *Query) mayHold(dir string, f file) bool {
+	if !q.Since.IsZero() || !q.Until.IsZero() {
+		if span, indexed := readSpan(dir, f); indexed {
+			return span.Last >= q.Since.UnixMicro() && (q.Until.IsZero() || span.First <= q.Until.UnixMicro())
+		}
+	}
 	return !f.modified.Add(time.Hour).Before(q.Since) && (q.Until.IsZero() || !f.begun.After(q.Until.Add(fileSlack)))
 }
 
 // Skipped counts the lines that might have matched but could not be read.
 type Skipped struct {
-	Damaged int
-	Newer   int    // of a later Version
-	First   string // the place and the fault of the first damaged line, from a Search
+	Damaged int    `json:"damaged"`
+	Newer   int    `json:"newer"` // of a later Version
+	First   string `json:"first"` // the place and the fault of the first damaged line, from a Search
+}
+
+func (s *Skipped) add(other Skipped) {
+	s.Damaged, s.Newer, s.First = s.Damaged+other.Damaged, s.Newer+other.Newer, cmp.Or(s.First, other.First)
 }
 
 // sieve applies a Query to lines. It decodes only those that hold the text
@@ -88,6 +117,9 @@ func newSieve(q Query) *sieve {
 		if value != "" {
 			s.all = append(s.all, []byte(value[:plainPrefix(value)]))
 		}
+	}
+	if q.Status != "" {
+		s.all = append(s.all, []byte(q.statusDigits()))
 	}
 	for _, term := range q.Terms {
 		s.any = append(s.any, []byte(term[:plainPrefix(term)]))

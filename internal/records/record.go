@@ -48,6 +48,30 @@ type Summary struct {
 	Status          int       `json:"status"`
 	Final           bool      `json:"final"`
 	TookMicros      int64     `json:"took_us"`
+
+	Node        string   `json:"node,omitempty"`
+	NextHop     string   `json:"next_hop,omitempty"`
+	OutCallID   string   `json:"out_call_id,omitempty"`
+	Chain       []string `json:"chain,omitempty"`
+	X5U         string   `json:"x5u,omitempty"`
+	ClaimedSPC  string   `json:"claimed_spc,omitempty"`
+	Signer      string   `json:"signer,omitempty"`
+	Unowned     bool     `json:"unowned,omitempty"`
+	Phrase      string   `json:"phrase,omitempty"`
+	Reasons     []string `json:"sip_reasons,omitempty"`
+	Redress     string   `json:"redress,omitempty"`
+	FarEndCode  int      `json:"far_end_code,omitempty"`
+	Cause       string   `json:"cause,omitempty"`
+	CauseDetail string   `json:"cause_detail,omitempty"`
+	Setting     string   `json:"setting,omitempty"`
+	Count       int      `json:"count,omitempty"`
+
+	// An answered call gets all but Answered from its [End], when it is read.
+	Answered   time.Time `json:"answered,omitzero"`
+	Ended      time.Time `json:"ended,omitzero"`
+	EndedBy    string    `json:"ended_by,omitempty"`
+	Duration   *int64    `json:"duration_ms,omitempty"`
+	ByeReasons []string  `json:"bye_reasons,omitempty"`
 }
 
 // Record is a whole line. Each header is a name and a value.
@@ -57,7 +81,28 @@ type Record struct {
 	IdentityOut []string    `json:"identity_out"`
 	Before      [][2]string `json:"before"`
 	After       [][2]string `json:"after"`
+	Ladder      []Step      `json:"ladder,omitempty"`
 }
+
+// Step is one SIP message of an attempt.
+type Step struct {
+	Micros int64  `json:"us"`   // since the record's Time
+	From   string `json:"from"` // caller, stirgate or callee
+	To     string `json:"to"`
+	Line   string `json:"line"`
+}
+
+// The parties of a Step, and those that end a call.
+const (
+	Caller  = "caller"
+	Gateway = "stirgate"
+	Callee  = "callee"
+)
+
+// Carried reports whether a door passes calls on, so that a 2xx is an answer.
+func Carried(door string) bool { return door == "proxy" || door == "b2bua" }
+
+func answered(door string, status int) bool { return Carried(door) && status/100 == 2 }
 
 // Verdict is a verstat in one word.
 type Verdict string

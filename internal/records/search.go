@@ -1,6 +1,8 @@
 package records
 
 import (
+	"bufio"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -29,7 +31,8 @@ func (s Search) Run(ctx context.Context, dir string) (Skipped, error) {
 	if err != nil {
 		return Skipped{}, err
 	}
-	files = slices.DeleteFunc(files, func(f file) bool { return !s.Query.mayHold(f) })
+	ends := newEndReader(dir, files)
+	files = slices.DeleteFunc(slices.Clone(files), func(f file) bool { return !s.Query.mayHold(dir, f) })
 	var read, total int64
 	for _, f := range files {
 		total += f.size
@@ -38,10 +41,14 @@ func (s Search) Run(ctx context.Context, dir string) (Skipped, error) {
 	for _, f := range files {
 		var halt error
 		var lines, nextTick int64
-		err := readFrom(dir, f, 0, func(line []byte, offset int64) bool {
+		offsets, indexed := lookUp(dir, f, cmp.Or(s.Query.CallID, s.Query.Number))
+		visit := func(line []byte, offset int64) bool {
 			lines++
-			if halt = s.offer(sieve, line); sieve.damage != nil && sieve.skipped.First == "" {
+			if halt = s.offer(sieve, ends, f, line); sieve.damage != nil && sieve.skipped.First == "" {
 				sieve.skipped.First = fmt.Sprintf("%s:%d: %v", f.name, lines, sieve.damage)
+				if indexed {
+					sieve.skipped.First = fmt.Sprintf("%s, at byte %d: %v", f.name, offset, sieve.damage)
+				}
 			}
 			if halt == nil && offset >= nextTick {
 				nextTick = offset + blockSize
@@ -51,7 +58,12 @@ func (s Search) Run(ctx context.Context, dir string) (Skipped, error) {
 				halt = ctx.Err()
 			}
 			return halt == nil
-		})
+		}
+		if indexed {
+			err = readAt(dir, f, offsets, visit)
+		} else {
+			err = readFrom(dir, f, 0, visit)
+		}
 		if err = errors.Join(err, halt); err != nil {
 			return sieve.skipped, err
 		}
@@ -60,12 +72,12 @@ func (s Search) Run(ctx context.Context, dir string) (Skipped, error) {
 	return sieve.skipped, nil
 }
 
-func (s Search) offer(sieve *sieve, line []byte) error {
+func (s Search) offer(sieve *sieve, ends *endReader, f file, line []byte) error {
 	summary := sieve.match(line)
 	if summary == nil {
 		return nil
 	}
-	err := s.Found(summary, line)
+	err := s.Found(summary, ends.complete(f, summary, line))
 	if errors.Is(err, ErrDamaged) {
 		sieve.reject(err)
 		return nil
@@ -77,6 +89,27 @@ func (s Search) offer(sieve *sieve, line []byte) error {
 func readFrom(dir string, f file, offset int64, visit visitor) error {
 	return withFile(dir, f, func(r io.ReaderAt) error {
 		return forwards(io.NewSectionReader(r, offset, f.size-offset), offset, visit)
+	})
+}
+
+// readAt visits the lines of f that start at offsets.
+func readAt(dir string, f file, offsets []int64, visit visitor) error {
+	if len(offsets) == 0 {
+		return nil
+	}
+	return withFile(dir, f, func(r io.ReaderAt) error {
+		reader := bufio.NewReader(nil)
+		for _, offset := range offsets {
+			reader.Reset(io.NewSectionReader(r, offset, f.size-offset))
+			line, _, err := readLine(reader)
+			if err != nil && !errors.Is(err, io.EOF) {
+				return err
+			}
+			if !visit(trim(line), offset) {
+				break
+			}
+		}
+		return nil
 	})
 }
 

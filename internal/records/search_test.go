@@ -22,7 +22,7 @@ func lineOf(callID string, changes ...func(*policy.Event)) string {
 	for _, change := range changes {
 		change(event)
 	}
-	return string(appendRecord(nil, event))
+	return string(appendRecord(nil, event, ""))
 }
 
 // folderOf makes a folder with a file for each text.

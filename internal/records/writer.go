@@ -7,6 +7,7 @@ import (
 	"os"
 	"path/filepath"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/rs/zerolog"
@@ -32,6 +33,7 @@ func Dir(stateDir string) string { return filepath.Join(stateDir, "records") }
 // Options say where records go and how long they stay.
 type Options struct {
 	Dir       string
+	Node      string        // this gateway's name
 	Keep      time.Duration // 30 days if zero
 	FileSize  int64         // 64 MiB if zero
 	TotalSize int64         // 10 GiB if zero
@@ -43,6 +45,8 @@ type Writer struct {
 	spool   *spool.Spool
 	buffers sync.Pool
 	stop    func()
+	node    string
+	held    atomic.Int64 // see CutShort
 }
 
 // Open makes the folder, checks that it can be written, and starts a Writer.
@@ -56,15 +60,16 @@ func Open(options Options) (*Writer, error) {
 	options.FileSize = min(cmp.Or(options.FileSize, defaultFileSize), options.TotalSize/2)
 
 	stop, rotated := make(chan struct{}), make(chan struct{}, 1)
-	w := &Writer{stop: sync.OnceFunc(func() { close(stop) })}
+	w := &Writer{node: options.Node, stop: sync.OnceFunc(func() { close(stop) })}
 	w.buffers.New = func() any { return new([]byte) }
-	w.spool = spool.New(&rotor{Options: options, rotated: rotated}, spool.Options{
+	files := &sorter{calls: &rotor{Options: options, rotated: rotated}, lose: func(lines int, cause error) { w.spool.Lose(lines, cause) }}
+	w.spool = spool.New(files, spool.Options{
 		Size: bufferSize,
 		Report: func(lost uint64, cause error) {
 			options.Log.Error().Err(cause).Uint64("lost", lost).Msg("call records were dropped")
 		},
 	})
-	go keepExpiring(options, rotated, stop)
+	go w.keepExpiring(options, rotated, stop)
 	return w, nil
 }
 
@@ -85,7 +90,7 @@ func checkWritable(dir string) error {
 // Record queues the line for e. It never waits, and keeps nothing of e.
 func (w *Writer) Record(e *policy.Event) {
 	buffer, _ := w.buffers.Get().(*[]byte)
-	*buffer = appendRecord((*buffer)[:0], e)
+	*buffer = appendRecord((*buffer)[:0], e, w.node)
 	if len(*buffer) > maxLine {
 		w.spool.Lose(1, errTooLong)
 		return
@@ -93,6 +98,18 @@ func (w *Writer) Record(e *policy.Event) {
 	_, _ = w.spool.Write(*buffer) // a spool counts what it drops and never fails
 	w.buffers.Put(buffer)
 }
+
+// End queues the end of an answered call. It never waits, and keeps nothing of e.
+func (w *Writer) End(e *End) {
+	buffer, _ := w.buffers.Get().(*[]byte)
+	*buffer = appendEnd((*buffer)[:0], e)
+	_, _ = w.spool.Write(*buffer) // a spool counts what it drops and never fails
+	w.buffers.Put(buffer)
+}
+
+// CutShort returns how far back the records reach if TotalSize is what limits
+// them, and 0 if Keep is.
+func (w *Writer) CutShort() time.Duration { return time.Duration(w.held.Load()) }
 
 // Dropped returns how many records were lost to a slow, full or failing disk.
 func (w *Writer) Dropped() uint64 { return w.spool.Dropped() }
