@@ -2,11 +2,9 @@ package main
 
 import (
 	"bytes"
-	"cmp"
 	"errors"
 	"fmt"
 	"io"
-	"io/fs"
 	"os"
 	"slices"
 	"strings"
@@ -15,15 +13,13 @@ import (
 	"github.com/mattn/go-isatty"
 	"github.com/spf13/cobra"
 
-	"github.com/stirgate/stirgate/internal/gateway"
 	"github.com/stirgate/stirgate/internal/records"
 	"github.com/stirgate/stirgate/sti"
 )
 
 // tracer is the command line of trace.
 type tracer struct {
-	config                        *string
-	dir, country                  string
+	recordSource
 	number, verdict, since, until string
 	query                         records.Query
 	json, csv                     bool
@@ -34,7 +30,7 @@ func newTraceCommand() *cobra.Command {
 	command := &cobra.Command{
 		Use:   "trace",
 		Short: "Search the call records",
-		Long: `Search the call records, oldest first, for those that meet every condition given.
+		Long: `Search every node's call records, oldest first, for those that meet every condition given.
 The gateway need not be running. Exits with 1 if nothing is found.`,
 		Example: `  stirgate trace --number "(202) 555-0100" --since 24h
   stirgate trace --verdict failed --since 2026-03-01 --until 2026-03-07 --csv
@@ -44,38 +40,29 @@ The gateway need not be running. Exits with 1 if nothing is found.`,
 	}
 	flags := command.Flags()
 	flags.SortFlags = false
-	flags.StringVar(&t.number, "number", "", "the caller, the dialled `number` or the target, in any usual form")
-	flags.StringVar(&t.query.CallID, "call-id", "", "the Call-ID, or a REST request's `ID`")
+	flags.StringVar(&t.number, "number", "", "the caller, the dialled `number`, the target or a forwarding number, in any usual form")
+	flags.StringVar(&t.query.CallID, "call-id", "", "the Call-ID on either side, or a REST request's `ID`")
 	flags.StringVar(&t.query.OrigID, "origid", "", "the shaken token's origid, a `UUID`")
-	flags.StringVar(&t.query.SPC, "spc", "", "the signer's service provider `code`")
+	flags.StringVar(&t.query.SPC, "spc", "", "the signer's service provider `code`, proven or claimed")
 	flags.StringVar(&t.query.Trunk, "trunk", "", "the `name` of the trunk that the call came from or went to")
 	flags.StringVar(&t.verdict, "verdict", "", "the `verdict`: passed, unverified, failed or none")
-	flags.StringVar(&t.query.Reason, "reason", "", "a `reason` or finding, such as stale or broken-chain")
+	flags.StringVar(&t.query.Reason, "reason", "", "a `reason`, finding or cause of refusal, such as stale or no-route")
+	flags.StringVar(&t.query.Status, "status", "", "the final `status`: a code, or a class such as 4xx")
 	flags.StringVar(&t.since, "since", "", "from this `time`: an age (24h, 7d), a date, or a date and time (UTC by default)")
 	flags.StringVar(&t.until, "until", "", "up to this `time`; a date includes the whole day")
 	flags.BoolVar(&t.json, "json", false, "print whole records, one a line")
 	flags.BoolVar(&t.csv, "csv", false, "print CSV for a spreadsheet")
-	t.config = configFlag(command)
-	flags.StringVar(&t.dir, "dir", "", "search this `folder` of records, and read no configuration")
-	flags.StringVar(&t.country, "country", "", "the country `code` for a national --number (default: the configuration's, or US)")
+	t.addFlags(command)
 	command.MarkFlagsMutuallyExclusive("json", "csv")
-	command.MarkFlagsMutuallyExclusive("config", "dir")
 	// These fail only for an unknown flag.
-	_ = command.MarkFlagDirname("dir")
-	_ = command.RegisterFlagCompletionFunc("reason", cobra.FixedCompletions(traceWords(sti.Reasons()), cobra.ShellCompDirectiveNoFileComp))
+	_ = command.RegisterFlagCompletionFunc("reason", cobra.FixedCompletions(traceReasons(), cobra.ShellCompDirectiveNoFileComp))
 	_ = command.RegisterFlagCompletionFunc("verdict", cobra.FixedCompletions(traceWords(records.Verdicts[:]), cobra.ShellCompDirectiveNoFileComp))
 	return command
 }
 
 func (t *tracer) run(command *cobra.Command, _ []string) error {
-	for _, name := range []string{"number", "call-id", "origid", "spc", "trunk", "verdict", "reason", "since", "until", "dir"} {
-		flag := command.Flag(name)
-		value := strings.TrimSpace(flag.Value.String())
-		// An unset shell variable must not turn a search into an export of every call.
-		if flag.Changed && value == "" {
-			return misuse("--%s is empty", name)
-		}
-		_ = flag.Value.Set(value) // a string flag takes any value
+	if err := refuseEmpty(command, "number", "call-id", "origid", "spc", "trunk", "verdict", "reason", "status", "since", "until"); err != nil {
+		return err
 	}
 	if err := errors.Join(t.readWords(), t.readPeriod(time.Now())); err != nil {
 		return err
@@ -96,12 +83,17 @@ func traceWords[T ~string](values []T) (words []string) {
 	return words
 }
 
+func traceReasons() []string { return append(traceWords(sti.Reasons()), records.Causes...) }
+
 func (t *tracer) readWords() error {
+	if err := records.CheckStatus(t.query.Status); err != nil {
+		return misuse("--status: %w", err)
+	}
 	t.query.Verdict, t.query.Reason = records.Verdict(strings.ToLower(t.verdict)), strings.ToLower(t.query.Reason)
 	if t.verdict != "" && !slices.Contains(records.Verdicts[:], t.query.Verdict) {
 		return misuse("--verdict: %q is not one of %s", t.verdict, strings.Join(traceWords(records.Verdicts[:]), ", "))
 	}
-	if reasons := traceWords(sti.Reasons()); t.query.Reason != "" && !slices.Contains(reasons, t.query.Reason) {
+	if reasons := traceReasons(); t.query.Reason != "" && !slices.Contains(reasons, t.query.Reason) {
 		return misuse("--reason: %q is not one of %s", t.query.Reason, strings.Join(reasons, ", "))
 	}
 	return nil
@@ -124,27 +116,9 @@ func (t *tracer) readPeriod(now time.Time) (err error) {
 	return nil
 }
 
-// locate finds the folder and the country in the configuration, unless --dir is given.
-func (t *tracer) locate() error {
-	if t.dir != "" {
-		return nil
-	}
-	settings, err := gateway.InspectSettings(*t.config)
-	if err != nil {
-		return fmt.Errorf("%w\nTo search without the configuration, name the folder of the records with --dir", err)
-	}
-	t.dir, t.country = records.Dir(settings.StateDir), cmp.Or(t.country, settings.Country)
-	return nil
-}
-
 func (t *tracer) readNumber() error {
-	country := cmp.Or(t.country, "US")
-	plan, err := sti.NewPlan(country)
-	if err != nil {
-		return misuse("--country: %w", err)
-	}
-	if t.query.Number = records.ReadNumber(plan, t.number); t.number != "" && t.query.Number == "" {
-		return misuse("--number: %q is not a whole number in %s; write it as +12025550100, or give --country", t.number, country)
+	if t.query.Number = records.ReadNumber(t.plan, t.number); t.number != "" && t.query.Number == "" {
+		return misuse("--number: %q is not a whole number in %s; write it as +12025550100, or give --country", t.number, t.country)
 	}
 	return nil
 }
@@ -164,14 +138,19 @@ func (t *tracer) search(command *cobra.Command) error {
 		}
 		return err
 	}
-	skipped, err := search.Run(command.Context(), t.dir)
+	coverage, err := t.cluster.Search(command.Context(), search)
 	meter.wipe()
-	if errors.Is(err, fs.ErrNotExist) {
-		return fmt.Errorf("there are no call records in %s: the gateway has not run with this state_dir, or keeps no records", t.dir)
-	}
-	if err = cmp.Or(err, exporter.Flush()); err != nil {
+	if err != nil {
+		return t.explain(err)
+	} else if err := exporter.Flush(); err != nil {
 		return err
 	}
+	for _, c := range coverage {
+		if c.Error != "" {
+			fmt.Fprintf(notes, "The answer is incomplete: %s.\n", records.Printable(c.Gap(time.Time{})))
+		}
+	}
+	skipped := records.AllSkipped(coverage)
 	if skipped.Damaged > 0 {
 		fmt.Fprintf(notes, "Damaged lines passed over: %d. The first is %s\n", skipped.Damaged, records.Printable(skipped.First))
 	}
@@ -195,10 +174,11 @@ func (t *tracer) exporter(out io.Writer) records.Exporter {
 }
 
 func (t *tracer) nothingFound() error {
+	places := strings.Join(slices.Concat(t.cluster.Dirs, t.cluster.URLs), ", ")
 	if t.number != "" {
-		return fmt.Errorf("no record in %s matches; the number was read as %s", t.dir, records.Dialable(t.query.Number))
+		return fmt.Errorf("no record in %s matches; the number was read as %s", places, records.Dialable(t.query.Number))
 	}
-	return fmt.Errorf("no record in %s matches", t.dir)
+	return fmt.Errorf("no record in %s matches", places)
 }
 
 const traceMeterEvery = 250 * time.Millisecond

@@ -23,3 +23,12 @@ func advice(reason string) string {
 		sti.Replayed:          "Search for the caller to see the other calls that carried this token.",
 	}[sti.Reason(reason)]
 }
+
+// farEndAdvice says what to check when the next hop reports a failure of RFC 8224 §6.2.2.
+func farEndAdvice(code int) string {
+	return map[int]string{
+		436: "It could not fetch the certificate: check that the x5u can be reached from outside.",
+		437: "It does not trust the certificate: check its expiry, its chain and the CRL.",
+		438: "The token did not fit the call: a network on the way may have changed a number.",
+	}[code]
+}

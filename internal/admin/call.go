@@ -21,6 +21,7 @@ type attempt struct {
 	records.Record
 	Number        int
 	Chains        []chain
+	Messages []rung
 	Tokens        []tokenView
 	Arrived, Left []headerLine
 }
@@ -58,7 +59,7 @@ func (s *Server) callPage(w http.ResponseWriter, r *http.Request) {
 
 func describeAttempt(r *records.Record, number int) attempt {
 	in, out := parseTokens(r.IdentityIn), parseTokens(r.IdentityOut)
-	a := attempt{Record: *r, Number: number, Chains: drawChains(r, in, out), Tokens: describeTokens(r, in, out)}
+	a := attempt{Record: *r, Number: number, Chains: drawChains(r, in, out), Messages: drawLadder(r), Tokens: describeTokens(r, in, out)}
 	before, after := withIdentity(r.Before, r.IdentityIn), withIdentity(r.After, r.IdentityOut)
 	if len(after) == 0 {
 		a.Arrived = compare(before, before) // nothing left, so nothing was changed

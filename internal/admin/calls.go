@@ -1,11 +1,13 @@
 package admin
 
 import (
-	"errors"
+	"cmp"
+"errors"
 	"net/http"
 	"net/url"
 	"slices"
 	"strings"
+"time"
 
 	"github.com/stirgate/stirgate/internal/records"
 	"github.com/stirgate/stirgate/sti"
@@ -29,8 +31,10 @@ type listing struct {
 type callList struct {
 	frame
 	Query    records.Query
-	Verdicts []records.Verdict
+	Since, Until string // as typed
+	Outcomes []records.Outcome
 	Reasons  []sti.Reason
+	Causes []string
 	Listing  listing
 	Newest   string // links to other pages of the same search
 	Older    string
@@ -43,13 +47,21 @@ func (s *Server) callsPage(w http.ResponseWriter, r *http.Request) {
 		s.refuse(w, http.StatusBadRequest, err)
 		return
 	}
-	page := callList{frame: s.frame("Calls", "calls"), Verdicts: records.Verdicts[:], Reasons: sti.Reasons()}
+	page := callList{frame: s.frame("Calls", "calls"), Outcomes: records.Outcomes[:], Reasons: sti.Reasons(), Causes: records.Causes}
 	page.Search = strings.TrimSpace(form.Get("q"))
 	page.Query = records.Query{
 		Terms:   terms(page.Search, s.settings.Load().Plan),
 		Verdict: records.Verdict(form.Get("verdict")),
 		Reason:  form.Get("reason"),
-		Trunk:   form.Get("trunk"),
+		Trunk:   strings.TrimSpace(form.Get("trunk")),
+		Outcome: records.Outcome(form.Get("outcome")),
+		Status:  strings.TrimSpace(form.Get("status")),
+	}
+	page.Since, page.Until = form.Get("since"), form.Get("until")
+	if err := cmp.Or(records.CheckStatus(page.Query.Status), page.readPeriod(time.Now())); err != nil {
+		page.Listing.Problem = err.Error()
+		s.render(w, http.StatusBadRequest, "calls.html", page)
+		return
 	}
 	page.Listing = s.list(r, page.Query, before, pageLength)
 	if before != (records.Position{}) {
@@ -59,6 +71,18 @@ func (s *Server) callsPage(w http.ResponseWriter, r *http.Request) {
 		page.Older = pageLink(form, page.Listing.Older)
 	}
 	s.render(w, http.StatusOK, "calls.html", page)
+}
+
+func (p *callList) readPeriod(now time.Time) (err error) {
+	if p.Since != "" {
+		p.Query.Since, _, err = records.ReadMoment(p.Since, now)
+	}
+	if p.Until != "" && err == nil {
+		if _, p.Query.Until, err = records.ReadMoment(p.Until, now); err == nil && !p.Query.Since.Before(p.Query.Until) {
+			return errors.New("the period ends before it begins")
+		}
+	}
+	return err
 }
 
 func pageLink(form url.Values, before records.Position) string {

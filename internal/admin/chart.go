@@ -8,21 +8,23 @@ import (
 	"github.com/stirgate/stirgate/internal/records"
 )
 
-// The plot's place in the chart's SVG, whose viewBox is in overview.html.
+// The plot's place in the chart's SVG, whose viewBox is in chart.html.
 const (
 	plotLeft   = 56
 	plotBottom = 172
 	plotHeight = 160
-	barPitch   = 18
+	plotWidth = 1080
+	maxBarWidth = 56
 	gridLines  = 4
 
 	// One failure among a million calls must still be seen.
 	minSegment = 2
 )
 
-// chart is the stacked bars of verdicts over time, ready to be drawn.
+// chart is the stacked bars of outcomes over time, ready to be drawn.
 type chart struct {
-	Step   string
+	Step string
+	BarWidth int
 	Bars   []bar
 	Grid   []tick
 	Times  []tick
@@ -37,7 +39,7 @@ type bar struct {
 }
 
 type segment struct {
-	Verdict   records.Verdict
+	Outcome records.Outcome
 	Y, Height int
 }
 
@@ -46,18 +48,38 @@ type tick struct {
 	Label string
 }
 
-// share is one verdict's part of the whole period.
+// share is one outcome's part of the whole period.
 type share struct {
-	Verdict records.Verdict
+	Outcome records.Outcome
 	Calls   uint64
 	Percent string
 }
 
+// column is the calls of one bar, and what is written under it, if anything.
+type column struct {
+	calls        tally
+	title, label string
+}
+
 func drawChart(buckets [bars]bucket, p period) chart {
-	c := chart{Step: roughly(time.Duration(p.step()) * time.Second)}
+	var columns []column
+	for _, b := range buckets {
+		start := time.Unix(b.start, 0).UTC()
+		c := column{calls: b.calls, title: start.Format(time.TimeOnly)}
+		if b.start%(12*p.step()) == 0 {
+			c.label = start.Format("15:04")
+		}
+		columns = append(columns, c)
+	}
+	return drawColumns(columns, roughly(time.Duration(p.step())*time.Second))
+}
+
+func drawColumns(columns []column, step string) chart {
+	pitch := plotWidth / max(len(columns), 1)
+	c := chart{Step: step, BarWidth: min(pitch*7/9, maxBarWidth)}
 	var sums tally
 	var peak uint64
-	for _, b := range buckets {
+	for _, b := range columns {
 		peak = max(peak, b.calls.total())
 		for v, count := range b.calls {
 			sums[v] += count
@@ -67,23 +89,23 @@ func drawChart(buckets [bars]bucket, p period) chart {
 	for line := range gridLines + 1 {
 		c.Grid = append(c.Grid, tick{plotBottom - line*plotHeight/gridLines, grouped(uint64(line) * unit)})
 	}
-	for i, b := range buckets {
-		x := plotLeft + i*barPitch
-		if b.start%(12*p.step()) == 0 {
-			c.Times = append(c.Times, tick{x, time.Unix(b.start, 0).UTC().Format("15:04")})
+	for i, b := range columns {
+		middle := plotLeft + (2*i+1)*plotWidth/(2*len(columns))
+		if b.label != "" {
+			c.Times = append(c.Times, tick{middle, b.label})
 		}
 		if b.calls.total() > 0 {
-			c.Bars = append(c.Bars, drawBar(b, x, unit*gridLines))
+			c.Bars = append(c.Bars, drawBar(b, middle-c.BarWidth/2, unit*gridLines))
 		}
 	}
 	c.Total = sums.total()
 	for v, count := range sums {
-		c.Shares = append(c.Shares, share{records.Verdicts[v], count, percent(count, c.Total)})
+		c.Shares = append(c.Shares, share{records.Outcomes[v], count, percent(count, c.Total)})
 	}
 	return c
 }
 
-func drawBar(b bucket, x int, fullScale uint64) bar {
+func drawBar(b column, x int, fullScale uint64) bar {
 	drawn, y := bar{X: x}, plotBottom
 	var counts []string
 	for v, count := range b.calls {
@@ -92,11 +114,18 @@ func drawBar(b bucket, x int, fullScale uint64) bar {
 		}
 		height := max(int(count*plotHeight/fullScale), minSegment)
 		y -= height
-		drawn.Segments = append(drawn.Segments, segment{records.Verdicts[v], y, height})
-		counts = append(counts, grouped(count)+" "+strings.ToLower(verdictName(records.Verdicts[v])))
+		drawn.Segments = append(drawn.Segments, segment{records.Outcomes[v], y, height})
+		counts = append(counts, outcomeName(records.Outcomes[v])+" "+grouped(count))
 	}
-	drawn.Title = time.Unix(b.start, 0).UTC().Format(time.TimeOnly) + ": " + strings.Join(counts, ", ")
+	drawn.Title = b.title + ": " + strings.Join(counts, ", ")
 	return drawn
+}
+
+func outcomeName(outcome records.Outcome) string {
+	if level, signed := strings.CutPrefix(string(outcome), "signed-"); signed {
+		return "Signed " + strings.ToUpper(level)
+	}
+	return strings.ToUpper(string(outcome[:1])) + strings.ReplaceAll(string(outcome[1:]), "-", " ")
 }
 
 // gridUnit returns the least round number whose grid reaches peak.

@@ -19,10 +19,10 @@ func TestHistoryForgetsByPeriod(t *testing.T) {
 		h.add(&policy.Event{Time: start, Verstat: "No-TN-Validation"}) // it rang all this time
 
 		short, long := h.read(0, time.Now()), h.read(1, time.Now())
-		if drawChart(short, periods[0]).Total != 1 || short[bars-1].calls != (tally{0, 0, 1, 0}) {
+		if drawChart(short, periods[0]).Total != 1 || short[bars-1].calls != (tally{6: 1}) {
 			t.Errorf("five minutes: %v", short)
 		}
-		if drawChart(long, periods[1]).Total != 3 || long[bars-6].calls != (tally{1, 1, 0, 0}) {
+		if drawChart(long, periods[1]).Total != 3 || long[bars-6].calls != (tally{4: 1, 5: 1}) {
 			t.Errorf("an hour: %v", long)
 		}
 		if total := drawChart(h.read(2, start.Add(26*time.Hour)), periods[2]).Total; total > 0 {
@@ -32,7 +32,7 @@ func TestHistoryForgetsByPeriod(t *testing.T) {
 }
 
 func TestOneFailureAmongAMillionIsSeen(t *testing.T) {
-	c := drawChart([bars]bucket{{0, tally{1_000_000, 0, 1, 0}}}, periods[1])
+	c := drawChart([bars]bucket{{0, tally{1_000_000, 0, 1}}}, periods[1])
 	passed, failed := c.Bars[0].Segments[0], c.Bars[0].Segments[1]
 	if top := c.Grid[gridLines].Label; top != "1,200,000" || passed.Height != 133 || failed.Height != minSegment || failed.Y != passed.Y-minSegment {
 		t.Errorf("on a scale to %s: %+v", top, c.Bars)

@@ -22,8 +22,8 @@ var periods = [...]period{{"5m", 5 * time.Minute}, {"1h", time.Hour}, {"24h", 24
 
 func (p period) step() int64 { return int64(p.length/time.Second) / bars }
 
-// tally counts calls, in the order of records.Verdicts.
-type tally [len(records.Verdicts)]uint64
+// tally counts calls, in the order of records.Outcomes.
+type tally [len(records.Outcomes)]uint64
 
 func (t tally) total() (sum uint64) {
 	for _, count := range t {
@@ -50,7 +50,7 @@ type history struct {
 func newHistory(now time.Time) *history { return &history{began: now} }
 
 func (h *history) add(e *policy.Event) {
-	verdict, at := slices.Index(records.Verdicts[:], records.VerdictOf(e.Verstat)), max(e.Time.Unix(), 0)
+	outcome, at := slices.Index(records.Outcomes[:], records.OutcomeOf(e)), max(e.Time.Unix(), 0)
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	for i, p := range periods {
@@ -62,7 +62,7 @@ func (h *history) add(e *policy.Event) {
 			*b = bucket{start: start}
 		}
 		if b.start == start {
-			b.calls[verdict]++
+			b.calls[outcome] += uint64(max(e.Count, 1))
 		}
 	}
 }

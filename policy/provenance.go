@@ -1,0 +1,101 @@
+package policy
+
+import (
+	"hash/maphash"
+	"regexp"
+	"slices"
+	"strings"
+	"sync/atomic"
+
+	"github.com/stirgate/stirgate/sti"
+)
+
+// maxChain bounds [Event.Chain].
+const maxChain = 32
+
+// noteProvenance adds what the tokens claim, which a traceback wants whether or not they held.
+func (d *Decision) noteProvenance(event *Event) {
+	l := d.current
+	event.noteChain(d.received)
+	event.noteChain(l.made)
+	event.Unowned = l.name == originating && d.from.Kind != Peer && !d.emergency && event.Caller != "" && l.verdict.attest != sti.AttestA &&
+		l.rule != ruleSuspended && !d.engine.owns(d.from, sti.Number(event.Caller)) && !d.proven(sti.Number(event.Caller))
+	if len(l.made) > 0 {
+		x5u := l.made[len(l.made)-1].X5U
+		for _, trunk := range [...]*Trunk{l.from, d.from, l.serving} {
+			if trunk != nil && trunk.Signer != nil && trunk.Signer.X5U() == x5u {
+				event.Signer = trunk.Signer.SPC()
+				break
+			}
+		}
+	}
+	if own := slices.IndexFunc(l.made, isShaken); own >= 0 {
+		event.X5U = l.made[own].X5U
+		return
+	}
+	shaken, result := l.verdict.root, &d.arrival.result
+	if shaken == nil && len(result.Path) > 0 {
+		shaken = result.Path[0]
+	} else if shaken == nil {
+		shaken = sti.Link(d.received).Shaken()
+	}
+	if shaken == nil {
+		return
+	}
+	if event.X5U = shaken.X5U; event.SPC != "" {
+		d.engine.signers.learn(shaken.X5U, event.SPC)
+	} else if event.ClaimedSPC = d.engine.signers.spcAt(shaken.X5U); result.Failed == shaken {
+		if named := namedSPC.FindStringSubmatch(result.Detail); named != nil {
+			event.ClaimedSPC = named[1]
+		}
+	}
+}
+
+// namedSPC finds the SPC in the common name of a certificate that was refused, which
+// ATIS-1000080 has end in "SHAKEN" and the code. A refusal carries nothing else of it.
+var namedSPC = regexp.MustCompile(`the certificate "[^"]*SHAKEN ([0-9A-Za-z]{3,8})"`)
+
+func (e *Event) noteChain(tokens []*sti.Token) {
+	note := func(number sti.Number) {
+		if n := string(number); n != "" && n != e.Caller && n != e.Dialled && n != e.Target && len(e.Chain) < maxChain && !slices.Contains(e.Chain, n) {
+			e.Chain = append(e.Chain, n)
+		}
+	}
+	for _, token := range tokens {
+		if isShaken(token) || token.Type == sti.TypeDiv {
+			note(token.Div)
+			for _, dest := range token.Dest {
+				note(dest)
+			}
+		}
+	}
+}
+
+// knownSigners remembers whose certificate was at an x5u when a token last
+// verified. So a token that fails before its certificate is looked at, as a
+// stale one does, is put down to a signer with no fetch. A collision forgets one.
+type knownSigners struct {
+	seed  maphash.Seed
+	slots [4096]atomic.Pointer[knownSigner]
+}
+
+type knownSigner struct{ x5u, spc string }
+
+func newKnownSigners() *knownSigners { return &knownSigners{seed: maphash.MakeSeed()} }
+
+func (k *knownSigners) slot(x5u string) *atomic.Pointer[knownSigner] {
+	return &k.slots[maphash.String(k.seed, x5u)%uint64(len(k.slots))]
+}
+
+func (k *knownSigners) spcAt(x5u string) string {
+	if known := k.slot(x5u).Load(); known != nil && known.x5u == x5u {
+		return known.spc
+	}
+	return ""
+}
+
+func (k *knownSigners) learn(x5u, spc string) {
+	if k.spcAt(x5u) != spc {
+		k.slot(x5u).Store(&knownSigner{strings.Clone(x5u), spc})
+	}
+}
