@@ -48,7 +48,7 @@ func outcome(verstat, attest, cause, toTrunk string) Outcome {
 
 // Causes lists why stirgate refuses a call or gives up an attempt, other than for a verdict or a finding.
 var Causes = []string{
-	"no-route", "suspended", "on-failure", "treatment", "loop", "redirect-refused", "rate", "max-calls", "calls", "dialogs", "backlog", "draining",
+	"no-route", "suspended", "on-failure", "treatment", "loop", "redirect-refused", "rate", "max-calls", "media", "calls", "dialogs", "backlog", "draining",
 	"bad-request", "bad-extension", "too-many-hops", "bad-credentials", "no-response", "ring-time",
 }
 
