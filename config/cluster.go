@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"net/netip"
 	"net/url"
-	"os"
 	"regexp"
 	"slices"
 	"strings"
@@ -16,7 +15,7 @@ const maxNodes = 64
 
 // Cluster is the nodes whose call records are searched together.
 type Cluster struct {
-	Node  string   // this node's name in its records
+	Node  string   // this node's name in its records; empty for the host's
 	Nodes []string // the URLs of their admin listeners, with no trailing slash
 }
 
@@ -26,11 +25,10 @@ var (
 )
 
 func (l *loader) readCluster(s *tree.Section) {
-	host, _ := os.Hostname() // without one, records name no node
 	nodes := s.Get("nodes")
 	urls := tree.Each(nodes, parseNodeURL)
 	slices.Sort(urls)
-	l.settings.Cluster = Cluster{Node: tree.Or(s.Get("node"), host, parseNodeName), Nodes: slices.Compact(urls)}
+	l.settings.Cluster = Cluster{Node: tree.Or(s.Get("node"), "", parseNodeName), Nodes: slices.Compact(urls)}
 	switch admin := l.settings.Admin; {
 	case len(urls) > maxNodes:
 		nodes.Fail("has %d nodes; the limit is %d", len(urls), maxNodes)

@@ -58,7 +58,7 @@ func (r *reporter) run(command *cobra.Command, _ []string) error {
 	if err != nil {
 		return misuse("--%w", err)
 	}
-	settings, err := gateway.LoadSettings(*r.config)
+	settings, err := gateway.InspectSettings(*r.config)
 	if err != nil {
 		return err
 	}

@@ -62,7 +62,7 @@ func (s *recordSource) locate() (err error) {
 		}
 	}
 	if s.dirs == nil {
-		if s.settings, err = gateway.LoadSettings(*s.config); err != nil {
+		if s.settings, err = gateway.InspectSettings(*s.config); err != nil {
 			return fmt.Errorf("%w\nTo search without the configuration, name the folder of the records with --dir", err)
 		}
 		if s.cluster, err = gateway.Cluster(s.settings); err != nil {

@@ -1,10 +1,12 @@
 package gateway
 
 import (
+	"cmp"
 	"context"
 	"crypto/tls"
 	"crypto/x509"
 	"io"
+	"os"
 
 	"github.com/stirgate/stirgate/config"
 	"github.com/stirgate/stirgate/internal/records"
@@ -21,7 +23,7 @@ func (g *Gateway) startRecords(all *config.Settings) (err error) {
 		return nil
 	}
 	g.records, err = records.Open(records.Options{
-		Dir: records.Dir(all.StateDir), Node: all.Cluster.Node, Keep: settings.Keep, FileSize: settings.FileSize, TotalSize: settings.TotalSize, Log: g.log,
+		Dir: records.Dir(all.StateDir), Node: nodeName(all), Keep: settings.Keep, FileSize: settings.FileSize, TotalSize: settings.TotalSize, Log: g.log,
 	})
 	if err != nil {
 		return err
@@ -29,6 +31,11 @@ func (g *Gateway) startRecords(all *config.Settings) (err error) {
 	g.totals = report.Open(report.Options{Database: databaseOptions(all), KeepNumbers: settings.Keep, IsPeer: g.isPeer, Log: g.log})
 	g.closers = append(g.closers, g.totals.Close, func() { _ = g.records.Close() }) // it logs what it loses
 	return nil
+}
+
+func nodeName(settings *config.Settings) string {
+	host, _ := os.Hostname() // without one, records name no node
+	return cmp.Or(settings.Cluster.Node, host)
 }
 
 func (g *Gateway) isPeer(name string) bool {
@@ -61,7 +68,7 @@ func Cluster(settings *config.Settings) (cluster records.Cluster, err error) {
 }
 
 func otherNodes(settings *config.Settings, roots *x509.CertPool) records.Cluster {
-	cluster := records.Cluster{Node: settings.Cluster.Node, URLs: settings.Cluster.Nodes, TLS: &tls.Config{MinVersion: tls.VersionTLS12, RootCAs: roots}}
+	cluster := records.Cluster{Node: nodeName(settings), URLs: settings.Cluster.Nodes, TLS: &tls.Config{MinVersion: tls.VersionTLS12, RootCAs: roots}}
 	if settings.Admin != nil {
 		cluster.Token = settings.Admin.APIToken.Reveal()
 	}
