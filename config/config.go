@@ -135,6 +135,7 @@ func (l *loader) readTop(top *tree.Section) {
 	top.Get("rest").OptionalSection(l.readREST)
 
 	top.Get("records").Section(l.readRecords)
+	top.Get("cluster").Section(l.readCluster)
 	top.Get("hep").OptionalSection(l.readHEP)
 	l.readReplay(top.Get("replay"))
 	top.Get("limits").Section(l.readLimits)

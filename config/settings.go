@@ -41,6 +41,8 @@ type Settings struct {
 	NumberFiles map[string]uint64 // how many numbers were taken from each, by path
 	RTPEngines  []netip.AddrPort  // media.rtpengine
 
+	Cluster Cluster
+
 	vocabulary  Vocabulary
 	definitions map[string]string // of Trunks, by name
 	mentions    []mentions
@@ -148,6 +150,8 @@ type Trunk struct {
 	Name  string
 	Place Place
 	Kind  string // peer, customer or core
+
+	Contact string // whom a traceback asks next
 
 	From     []Source
 	Listener *Listener // one of Settings.Listen; nil for any

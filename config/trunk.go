@@ -70,6 +70,7 @@ func (l *loader) readTrunk(name string, value tree.Value) (Trunk, string) {
 	clear(l.secrets.read)
 	value.Section(func(s *tree.Section) {
 		trunk.Kind, _ = tree.As(s.Require("kind", "peer, customer or core"), tree.Word(peer, customer, core))
+		trunk.Contact = tree.Or(s.Get("contact"), "", parseContact)
 		l.readAdmission(s, &trunk)
 		l.readNextHops(s, &trunk)
 		readMode(s, &trunk)

@@ -11,11 +11,29 @@ groups:
           summary: "{{ $labels.instance }} is not serving calls"
 
       - alert: StirgateTrunkDown
-        expr: max without (hop) (stirgate_next_hop_up) == 0
+        expr: |
+          max without (hop) (stirgate_next_hop_up) == 0
+            unless ignoring (kind) stirgate_trunk_info{kind="customer"}
         for: 1m
         labels: {severity: critical}
         annotations:
           summary: "Every next hop of trunk {{ $labels.trunk }} is down"
+
+      - alert: StirgateCustomerDown
+        expr: |
+          max without (hop) (stirgate_next_hop_up) == 0
+            and ignoring (kind) stirgate_trunk_info{kind="customer"}
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "The PBX of customer {{ $labels.trunk }} is down"
+
+      - alert: StirgateTrunkAtLimit
+        expr: rate(stirgate_refused_calls_total{cause=~"rate|max-calls"}[5m]) > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "Trunk {{ $labels.trunk }} keeps hitting its own limit ({{ $labels.cause }})"
 
       - alert: StirgateNextHopDown
         expr: stirgate_next_hop_up == 0 and ignoring (hop) max without (hop) (stirgate_next_hop_up) == 1
@@ -25,7 +43,7 @@ groups:
           summary: "Next hop {{ $labels.hop }} of trunk {{ $labels.trunk }} is down"
 
       - alert: StirgateSheddingCalls
-        expr: rate(stirgate_shed_calls_total{cause!="draining"}[2m]) > 0
+        expr: rate(stirgate_shed_calls_total{cause=~"calls|dialogs|backlog"}[2m]) > 0
         for: 3m
         labels: {severity: critical}
         annotations:
@@ -71,6 +89,12 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "Output is being lost: {{ $labels.output }}"
+
+      - alert: StirgateRecordsCutShort
+        expr: stirgate_records_cut_short == 1
+        labels: {severity: warning}
+        annotations:
+          summary: "records.total_size removes call records before records.keep has passed"
 
       - alert: StirgateServiceErrors
         expr: rate(stirgate_service_errors_total[5m]) > 0
@@ -131,6 +155,14 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $value | humanizePercentage }} of the calls from {{ $labels.trunk }} leave unsigned"
+
+      - alert: StirgateSignaturesRejected
+        expr: |
+          sum by (job, signer, code) (increase(stirgate_far_end_failures_total{signer!="none"}[15m])) >= 10
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "Far ends report {{ $labels.code }} for calls that were signed as {{ $labels.signer }}"
 
       - alert: StirgateCannotVerify
         expr: |

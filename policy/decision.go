@@ -25,6 +25,8 @@ type Decision struct {
 	tried     []triedNumber
 	redirects int
 	dead      Refusal // why the last leg that could not be tried was not
+	deadCause refusalCause
+	latest    *Event // of the latest attempt
 }
 
 // Refusal is a final response that policy gives in place of an attempt.
@@ -74,7 +76,7 @@ func (d *Decision) spent(since time.Time) { d.took += time.Since(since) }
 func (d *Decision) Private() bool { return d.private }
 
 // Event describes the attempt under way, or the refusal. The door adds what
-// only it knows: Door, Source, Status, Final, Before and After.
+// only it knows, such as Door, Source, Status, Final, Before and After.
 func (d *Decision) Event(sent *Attempt) *Event {
 	l := d.current
 	event := &Event{
@@ -93,9 +95,11 @@ func (d *Decision) Event(sent *Attempt) *Event {
 			event.OrigID = claimed.OrigID
 		}
 	}
-	if sent == nil {
+	if d.noteProvenance(event); sent == nil {
+		d.cause().noteIn(event)
 		return event
 	}
+	d.latest = event
 	event.IdentityOut = sent.Identity
 	if sent.Trunk != nil {
 		event.ToTrunk = sent.Trunk.Name

@@ -49,8 +49,8 @@ type Event struct {
 	// tokens' claims, other than Caller, Dialled and Target.
 	Chain []string
 
-	// What the shaken token says of its signer, whether or not it verified:
-	// its x5u, and the SPC of the certificate there, if that could be read.
+	// What the shaken token says of its signer, whether or not it verified: its
+	// x5u and, if SPC is empty, the SPC of the certificate there, if that is known.
 	X5U, ClaimedSPC string
 
 	// Signer is the SPC of the key that made a token for this attempt, if one did.

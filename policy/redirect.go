@@ -43,10 +43,14 @@ func (d *Decision) Redirect(contacts []Contact, cause string) (relay bool) {
 	parent, from := d.current, d.current.serving
 	d.dead = unavailable
 	if from.Kind == Peer {
+		if !from.RelayRedirects {
+			d.deadEnd(refusalCause{"redirect-refused", "trunk " + from.Name + " is a peer, whose redirects are not followed", settingOf(from, "redirects")})
+		}
 		return from.RelayRedirects
 	}
 	if d.redirects++; d.redirects > maxRedirects {
 		d.dead = loopDetected
+		d.deadEnd(refusalCause{"loop", "the call was redirected more than five times", ""})
 		return false
 	}
 	slices.SortStableFunc(contacts, func(a, b Contact) int { return cmp.Compare(b.Q, a.Q) })
@@ -57,6 +61,9 @@ func (d *Decision) Redirect(contacts []Contact, cause string) (relay bool) {
 			continue
 		}
 		legs = append(legs, d.redirected(parent, dialled, contact.URI, cause))
+	}
+	if len(legs) == 0 {
+		d.deadEnd(refusalCause{"redirect-refused", "the redirect has no number that trunk " + from.Name + " may call", ""})
 	}
 	d.queue = slices.Concat(legs, d.queue[1:])
 	return false

@@ -96,11 +96,13 @@ func (d *Decision) Next(ctx context.Context, down func(*Trunk) bool) (*Attempt, 
 func (d *Decision) prepare(ctx context.Context, l *leg) error {
 	if l.origin != nil && d.alreadyTried(l) {
 		l.routed, d.dead = true, loopDetected
+		d.deadEnd(refusalCause{"loop", "a redirect leads back to " + shown(l.target.Number) + ", which has been tried", ""})
 		return nil
 	}
 	trunks := d.route(l)
 	if len(trunks) == 0 {
 		l.routed, d.dead = true, Refusal{Status: 404, Phrase: "Not Found"}
+		d.deadEnd(noRoute(l))
 		return nil
 	}
 	if l.origin != nil {

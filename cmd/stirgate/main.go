@@ -33,7 +33,8 @@ func execute(args []string) int {
 		SilenceUsage:  true,
 	}
 	root.AddCommand(newInitCommand(), newCheckCommand(), newRunCommand(), newDemoCommand(), newSignCommand(),
-		newVerifyCommand(), newCertCommand(), newTraceCommand(), newStatusCommand(), newReloadCommand(),
+		newVerifyCommand(), newCertCommand(), newTraceCommand(), newTracebackCommand(), newReportCommand(),
+		newStatusCommand(), newReloadCommand(),
 		newTrunkCommand(), newNumberCommand(), newVersionCommand())
 	started := false
 	markStart(root, &started)

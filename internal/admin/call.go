@@ -21,7 +21,7 @@ type attempt struct {
 	records.Record
 	Number        int
 	Chains        []chain
-	Messages []rung
+	Messages      []rung
 	Tokens        []tokenView
 	Arrived, Left []headerLine
 }

@@ -2,12 +2,12 @@ package admin
 
 import (
 	"cmp"
-"errors"
+	"errors"
 	"net/http"
 	"net/url"
 	"slices"
 	"strings"
-"time"
+	"time"
 
 	"github.com/stirgate/stirgate/internal/records"
 	"github.com/stirgate/stirgate/sti"
@@ -30,14 +30,14 @@ type listing struct {
 
 type callList struct {
 	frame
-	Query    records.Query
+	Query        records.Query
 	Since, Until string // as typed
-	Outcomes []records.Outcome
-	Reasons  []sti.Reason
-	Causes []string
-	Listing  listing
-	Newest   string // links to other pages of the same search
-	Older    string
+	Outcomes     []records.Outcome
+	Reasons      []sti.Reason
+	Causes       []string
+	Listing      listing
+	Newest       string // links to other pages of the same search
+	Older        string
 }
 
 func (s *Server) callsPage(w http.ResponseWriter, r *http.Request) {

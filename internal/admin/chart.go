@@ -10,12 +10,12 @@ import (
 
 // The plot's place in the chart's SVG, whose viewBox is in chart.html.
 const (
-	plotLeft   = 56
-	plotBottom = 172
-	plotHeight = 160
-	plotWidth = 1080
+	plotLeft    = 56
+	plotBottom  = 172
+	plotHeight  = 160
+	plotWidth   = 1080
 	maxBarWidth = 56
-	gridLines  = 4
+	gridLines   = 4
 
 	// One failure among a million calls must still be seen.
 	minSegment = 2
@@ -23,13 +23,13 @@ const (
 
 // chart is the stacked bars of outcomes over time, ready to be drawn.
 type chart struct {
-	Step string
+	Step     string
 	BarWidth int
-	Bars   []bar
-	Grid   []tick
-	Times  []tick
-	Shares []share
-	Total  uint64
+	Bars     []bar
+	Grid     []tick
+	Times    []tick
+	Shares   []share
+	Total    uint64
 }
 
 type bar struct {
@@ -39,7 +39,7 @@ type bar struct {
 }
 
 type segment struct {
-	Outcome records.Outcome
+	Outcome   records.Outcome
 	Y, Height int
 }
 

@@ -22,6 +22,7 @@ func (c statusCollector) Collect(metrics chan<- prometheus.Metric) {
 	out.trust(&s)
 	out.signers(&s)
 	out.faults(&s)
+	out.records(&s)
 }
 
 type emitter chan<- prometheus.Metric
@@ -69,7 +70,7 @@ func (out emitter) faults(s *Status) {
 		map[string]uint64{"ok": s.Reloads, "failed": s.FailedReloads})
 	out.gauge("stirgate_last_reload_successful", "0 if the latest reload was refused.", truth(s.ReloadError == ""))
 	out.counters("stirgate_output_dropped_total", "Call records, log lines and HEP packets that were lost.", "output",
-		map[string]uint64{"records": s.RecordsDropped, "log": s.LogDropped, "hep": s.HEPDropped})
+		map[string]uint64{"records": s.RecordsDropped, "log": s.LogDropped, "hep": s.HEPDropped, "totals": s.TotalsDropped})
 	out.counters("stirgate_service_errors_total", "Requests to the replay store or to analytics that failed.", "service",
 		map[string]uint64{"replay": s.ReplayErrors, "analytics": s.AnalyticsErrors})
 }

@@ -27,6 +27,7 @@ type metrics struct {
 	registry *prometheus.Registry
 
 	calls, attempts, notSigned, findings, priority, emergency *counter
+	refused, farEnd                                           *counter
 	decisions                                                 prometheus.Histogram
 }
 
@@ -47,6 +48,9 @@ func newMetrics(status func() Status) *metrics {
 		findings:  count("stirgate_findings_total", "Treatment rules that matched a call.", "trunk", "finding"),
 		priority:  count("stirgate_priority_calls_total", "Calls whose Resource-Priority was judged.", "trunk", "verdict"),
 		emergency: count("stirgate_emergency_calls_total", "Emergency calls, by the class of their final status.", "trunk", "status"),
+		refused:   count("stirgate_refused_calls_total", "Calls of a trunk that stirgate itself refused.", "trunk", "cause"),
+		farEnd: count("stirgate_far_end_failures_total", "Attempts whose next hop reported 436, 437 or 438, by the own key that signed them.",
+			"signer", "trunk", "code"),
 		decisions: prometheus.NewHistogram(prometheus.HistogramOpts{
 			Name:    "stirgate_decision_seconds",
 			Help:    "Time spent deciding an attempt, with any wait for a certificate.",
@@ -66,6 +70,9 @@ func (m *metrics) handler() http.Handler {
 }
 
 func (m *metrics) observe(e *policy.Event) {
+	if !m.observeOutcome(e) {
+		return
+	}
 	m.decisions.Observe(e.Took.Seconds())
 	if e.ToTrunk != "" {
 		m.attempts.add(labelValues{e.ToTrunk, statusClass(e.Status)})
@@ -126,7 +133,9 @@ type counter struct {
 	children map[labelValues]prometheus.Counter
 }
 
-func (c *counter) add(values labelValues) {
+func (c *counter) add(values labelValues) { c.addCount(values, 1) }
+
+func (c *counter) addCount(values labelValues, count int) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	child := c.children[values]
@@ -137,7 +146,7 @@ func (c *counter) add(values labelValues) {
 	if child == nil {
 		child = c.newChild(values)
 	}
-	child.Inc()
+	child.Add(float64(count))
 }
 
 func (c *counter) newChild(values labelValues) prometheus.Counter {

@@ -78,6 +78,7 @@ func Warnings(s *Status) (list []string) {
 	if s.RecordsDropped > 0 {
 		list = append(list, fmt.Sprintf("Call records lost since the start: %s. The log has the cause.", grouped(s.RecordsDropped)))
 	}
+	list = append(list, recordsWarnings(s.RecordsReach)...)
 	if s.Cache.Stale > 0 {
 		list = append(list, fmt.Sprintf("Stale copies in use because a certificate or CRL server is down: %d.", s.Cache.Stale))
 	}

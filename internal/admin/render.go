@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/stirgate/stirgate/internal/records"
+	"github.com/stirgate/stirgate/internal/report"
 )
 
 //go:embed web
@@ -19,15 +20,18 @@ var web embed.FS
 // templates are parsed on first use: most runs of the binary never show a page.
 var templates = sync.OnceValue(func() *template.Template {
 	return template.Must(template.New("").Funcs(template.FuncMap{
-		"number":     records.Dialable,
-		"text":       records.Printable,
-		"grouped":    grouped,
-		"verdict":    verdictName,
-		"advice":     advice,
-		"manyTrunks": func(s Status) bool { return len(s.Trunks) > maxChoices },
-		"add":        func(a, b int) int { return a + b },
-		"stamp":      func(t time.Time) string { return t.UTC().Format(time.DateTime) },
-		"micros":     func(n int64) time.Duration { return time.Duration(n) * time.Microsecond },
+		"number":       records.Dialable,
+		"text":         records.Printable,
+		"grouped":      grouped,
+		"outcome":      outcomeName,
+		"count":        func(n int64) string { return grouped(uint64(n)) },
+		"share":        report.Percent,
+		"farEndAdvice": farEndAdvice,
+		"advice":       advice,
+		"manyTrunks":   func(s Status) bool { return len(s.Trunks) > maxChoices },
+		"add":          func(a, b int) int { return a + b },
+		"stamp":        func(t time.Time) string { return t.UTC().Format(time.DateTime) },
+		"micros":       func(n int64) time.Duration { return time.Duration(n) * time.Microsecond },
 	}).ParseFS(web, "web/*.html"))
 })
 
@@ -64,19 +68,6 @@ func (s *Server) refuse(w http.ResponseWriter, code int, cause error) {
 }
 
 func asset(w http.ResponseWriter, r *http.Request) { http.ServeFileFS(w, r, web, "web"+r.URL.Path) }
-
-func verdictName(verdict records.Verdict) string {
-	switch verdict {
-	case records.Passed:
-		return "Passed"
-	case records.Unverified:
-		return "Unverified"
-	case records.Failed:
-		return "Failed"
-	default:
-		return "Not judged"
-	}
-}
 
 // grouped writes a count with a comma between thousands.
 func grouped(n uint64) string {

@@ -19,6 +19,8 @@ import (
 	"golang.org/x/net/netutil"
 
 	"github.com/stirgate/stirgate/internal/api"
+	"github.com/stirgate/stirgate/internal/records"
+	"github.com/stirgate/stirgate/internal/report"
 	"github.com/stirgate/stirgate/policy"
 	"github.com/stirgate/stirgate/sti"
 )
@@ -39,6 +41,9 @@ type Settings struct {
 	Hosts      []string  // names that Host may hold, beside localhost and IP addresses
 	RecordsDir string    // empty if no records are kept
 	Plan       *sti.Plan // reads the numbers typed into the search box; may be nil
+
+	Cluster records.Cluster                                             // without Dirs
+	Report  func(context.Context, report.Query) (*report.Report, error) // nil if no totals are kept
 }
 
 // Options describe a Server.
@@ -63,18 +68,20 @@ type Server struct {
 	tokenGuesses guesses
 	tls          *tls.Config
 	searches     chan struct{}
+	tracebacks   chan struct{}
 	http         *http.Server
 }
 
 // New returns a Server that is not yet listening.
 func New(options Options) *Server {
 	s := &Server{
-		status:   options.Status,
-		log:      options.Log,
-		metrics:  newMetrics(options.Status),
-		history:  newHistory(time.Now()),
-		tls:      options.TLS,
-		searches: make(chan struct{}, maxSearches),
+		status:     options.Status,
+		log:        options.Log,
+		metrics:    newMetrics(options.Status),
+		history:    newHistory(time.Now()),
+		tls:        options.TLS,
+		searches:   make(chan struct{}, maxSearches),
+		tracebacks: make(chan struct{}, 1),
 	}
 	s.settings.Store(&options.Settings)
 	s.http = &http.Server{
@@ -105,6 +112,8 @@ func (s *Server) routes(provisioning http.Handler) http.Handler {
 	guarded.HandleFunc("GET /trunks", s.trunksPage)
 	guarded.HandleFunc("GET /calls", s.callsPage)
 	guarded.HandleFunc("GET /call", s.callPage)
+	guarded.HandleFunc("GET /traceback", s.tracebackPage)
+	guarded.HandleFunc("GET /reports", s.reportsPage)
 	guarded.HandleFunc("GET /console.css", asset)
 	guarded.HandleFunc("GET /icon.svg", asset)
 
@@ -112,6 +121,7 @@ func (s *Server) routes(provisioning http.Handler) http.Handler {
 	open.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, "ok\n") })
 	open.HandleFunc("GET /readyz", s.readyz)
 	open.Handle(api.Prefix, s.guardAPI(provisioning))
+	open.Handle("POST "+records.SearchPath, s.guardAPI(http.HandlerFunc(s.serveSearch)))
 	open.Handle("/", s.guard(guarded))
 	return confine(open)
 }

@@ -24,9 +24,9 @@ func busy() Status {
 	return Status{
 		Version: "1.0.0", Ready: true,
 		Trunks: []Trunk{
-			{"carrier", "peer", "proxy", []Hop{{"udp://198.51.100.10:5060", true}, {"udp://198.51.100.11:5060", false}}, "file", 0},
-			{"office", "customer", "proxy", []Hop{{"tcp://203.0.113.7:5060", true}}, "database", 100},
-			{"sbc", "core", "redirect", nil, "file", 0},
+			{Name: "carrier", Kind: "peer", Mode: "proxy", Hops: []Hop{{"udp://198.51.100.10:5060", true}, {"udp://198.51.100.11:5060", false}}, Origin: "file", Entries: 0},
+			{Name: "office", Kind: "customer", Mode: "proxy", Hops: []Hop{{"tcp://203.0.113.7:5060", true}}, Origin: "database", Entries: 100},
+			{Name: "sbc", Kind: "core", Mode: "redirect", Hops: nil, Origin: "file", Entries: 0},
 		},
 		Signers: []Signer{{Name: "main", Automatic: true}},
 		Expiries: []Expiry{

@@ -29,6 +29,8 @@ type Status struct {
 	ReloadError            string // why the latest reload failed; empty if it did not
 
 	RecordsDropped, LogDropped, HEPDropped uint64
+	TotalsDropped                          uint64
+	RecordsReach                           time.Duration // how far back the records go, if records.total_size cuts records.keep short
 	ReplayErrors, AnalyticsErrors          uint64
 }
 
@@ -38,6 +40,7 @@ type Trunk struct {
 	Hops             []Hop
 	Origin           string // file or database
 	Entries          uint64
+	Contact          string
 	Registers        bool
 	Registrations    []Registration
 }

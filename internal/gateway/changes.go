@@ -64,6 +64,7 @@ func needRestart(started, wanted *config.Settings) []string {
 func fixedSettings(s *config.Settings) map[string]any {
 	fixed := map[string]any{
 		"listen": listeners(s), "state_dir": s.StateDir, "log.format": s.Log.Format, "records": s.Records, "hep": s.HEP,
+		"cluster.node":       s.Cluster.Node,
 		"limits.connections": s.Limits.Connections, "limits.replay_entries": s.Limits.ReplayEntries,
 		"admin.listen": nil, "rest.listen": nil, "repository.listen": nil, "replay.redis": "", "database": s.Database.Reveal(),
 		"replay.calls or replay.divs above 64": replayMembers(s),

@@ -21,6 +21,7 @@ import (
 	"github.com/stirgate/stirgate/internal/hep"
 	"github.com/stirgate/stirgate/internal/records"
 	"github.com/stirgate/stirgate/internal/replay"
+	"github.com/stirgate/stirgate/internal/report"
 	"github.com/stirgate/stirgate/internal/repository"
 	"github.com/stirgate/stirgate/internal/rest"
 	"github.com/stirgate/stirgate/policy"
@@ -52,6 +53,7 @@ type Gateway struct {
 	repository   *repository.Repository
 	admin        *admin.Server
 	records      *records.Writer
+	totals       *report.Store // with records
 	mirror       *hep.Agent
 	counter      policy.Counter
 	shared       *replay.Shared
@@ -105,14 +107,8 @@ func (g *Gateway) warn(a *assembly) {
 }
 
 func (g *Gateway) startSinks(a *assembly) (err error) {
-	if settings := a.settings.Records; settings != nil {
-		g.records, err = records.Open(records.Options{
-			Dir: records.Dir(a.settings.StateDir), Keep: settings.Keep, FileSize: settings.FileSize, TotalSize: settings.TotalSize, Log: g.log,
-		})
-		if err != nil {
-			return err
-		}
-		g.closers = append(g.closers, func() { _ = g.records.Close() }) // it logs what it loses
+	if err := g.startRecords(a.settings); err != nil {
+		return err
 	}
 	if settings := a.settings.HEP; settings != nil {
 		g.mirror, err = hep.New(hep.Options{To: settings.To.String(), ID: settings.ID, Password: settings.Password.Reveal(), Log: g.log})
@@ -130,9 +126,9 @@ func (g *Gateway) startSinks(a *assembly) (err error) {
 }
 
 func (g *Gateway) adminSettings(a *assembly) admin.Settings {
-	settings := admin.Settings{Plan: dialPlan(a.settings.Country)}
+	settings := admin.Settings{Plan: dialPlan(a.settings.Country), Cluster: otherNodes(a.settings, a.sipRoots)}
 	if g.records != nil {
-		settings.RecordsDir = records.Dir(g.started.StateDir)
+		settings.RecordsDir, settings.Report = records.Dir(g.started.StateDir), g.totals.Read
 	}
 	if given := a.settings.Admin; given != nil {
 		settings.Password, settings.APIToken, settings.Hosts = given.Password.Reveal(), given.APIToken.Reveal(), given.Hosts
@@ -206,7 +202,7 @@ func replayMembers(settings *config.Settings) int {
 }
 
 func (g *Gateway) startInterfaces(a *assembly) error {
-	options := sip.Options{Listeners: a.bound, MaxConnections: a.settings.Limits.Connections, Log: g.log, Events: g.observe}
+	options := sip.Options{Listeners: a.bound, MaxConnections: a.settings.Limits.Connections, Log: g.log, Events: g.observe, Dialogs: g.observeDialog}
 	store := bindings.NewStore(databaseOptions(a.settings))
 	options.Bindings, g.closers = store, append(g.closers, store.Close)
 	if g.mirror != nil {
@@ -243,6 +239,7 @@ func (g *Gateway) startAdmin(a *assembly) error {
 func (g *Gateway) observe(event *policy.Event) {
 	if g.records != nil {
 		g.records.Record(event)
+		g.totals.Observe(event)
 	}
 	g.admin.Observe(event)
 	records.LogCall(&g.log, event)

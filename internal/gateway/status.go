@@ -38,7 +38,7 @@ func (g *Gateway) status() admin.Status {
 			origin = directory.Database
 		}
 		status.Trunks = append(status.Trunks, admin.Trunk{
-			Name: trunk.Name, Kind: trunk.Kind, Mode: mode, Hops: hops[trunk.Name], Registers: trunk.Register, Registrations: registrations[trunk.Name],
+			Name: trunk.Name, Kind: trunk.Kind, Contact: trunk.Contact, Mode: mode, Hops: hops[trunk.Name], Registers: trunk.Register, Registrations: registrations[trunk.Name],
 			Origin: string(origin), Entries: uint64(a.file.Numbers.Count(trunk.Name) + a.stored.Numbers.Count(trunk.Name)),
 		})
 	}
@@ -89,7 +89,7 @@ func (g *Gateway) countLosses(a *snapshot, status *admin.Status) {
 		status.LogDropped = g.logDropped()
 	}
 	if g.records != nil {
-		status.RecordsDropped = g.records.Dropped()
+		status.RecordsDropped, status.RecordsReach, status.TotalsDropped = g.records.Dropped(), g.records.CutShort(), g.totals.Lost()
 	}
 	if g.mirror != nil {
 		status.HEPDropped = g.mirror.Dropped()
