@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"os"
@@ -47,6 +48,14 @@ Run it as the gateway's user, with the gateway's environment.`,
 		return nil
 	}
 	return command
+}
+
+func renewDemoSigner(ctx context.Context, path string, tell func(step string)) error {
+	settings, err := gateway.LoadSettings(path)
+	if err != nil {
+		return err
+	}
+	return gateway.Renew(ctx, settings, settings.Signers[0], tell)
 }
 
 func pickAutomatic(signers []config.Signer, name string) (config.Signer, error) {

@@ -6,7 +6,6 @@ import (
 	"crypto/elliptic"
 	"crypto/rand"
 	"crypto/x509"
-	"encoding/base64"
 	"encoding/pem"
 	"errors"
 	"fmt"
@@ -112,7 +111,7 @@ func (r *certRequest) run(out io.Writer) error {
 	if err := writeNewPEM(r.csr, "CERTIFICATE REQUEST", csr, 0o644); err != nil {
 		return err
 	}
-	claim := stipa.NewATC(r.SPC, fingerprint, base64.StdEncoding)
+	claim := stipa.NewATC(r.SPC, fingerprint)
 	_, err = fmt.Fprintf(out, "key          %s\nrequest      %s\ntkvalue      %s\nfingerprint  %s\n\n"+
 		"Ask the STI-PA for an SPC token with that fingerprint, and give your STI-CA the token and the request.\n", origin, r.csr, claim.Value, claim.Fingerprint)
 	return err

@@ -7,6 +7,8 @@ import (
 	"fmt"
 	"slices"
 	"time"
+
+	"github.com/stirgate/stirgate/internal/stipa"
 )
 
 // The states of an order (RFC 8555 §7.1.6).
@@ -26,6 +28,11 @@ const (
 type Identifier struct {
 	Type  string `json:"type"`
 	Value string `json:"value"`
+}
+
+// TNAuthList is the identifier of an SPC (RFC 9448 §3).
+func (p Profile) TNAuthList(spc string) Identifier {
+	return Identifier{"TNAuthList", p.Identifier.EncodeToString(stipa.TNAuthList(spc).Value)}
 }
 
 // Order is a request for one certificate.

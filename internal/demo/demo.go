@@ -17,6 +17,8 @@ import (
 type Options struct {
 	// Start runs a gateway from a configuration file.
 	Start func(path string) (stop func(), err error)
+	// Renew, if set, does what "cert renew" does, and adds a certificate's rollover to the demo.
+	Renew func(ctx context.Context, path string, tell func(step string)) error
 
 	Out     io.Writer
 	Colour  bool
@@ -72,8 +74,13 @@ func (n *network) show(ctx context.Context, options Options) error {
 		return fmt.Errorf("%d of %d calls did not go as expected", wrong, len(flows))
 	}
 	options.print("\nAll %d calls went as expected.\n", len(flows))
+	if options.Renew != nil {
+		if err := n.rollOver(ctx, options); err != nil {
+			return fmt.Errorf("the certificate's rollover: %w", err)
+		}
+	}
 	if !options.Serve {
-		options.print(`Next: "stirgate demo --serve" shows the console, and "stirgate init" starts a gateway of your own.` + "\n")
+		options.print("\n" + `Next: "stirgate demo --serve" shows the console, and "stirgate init" starts a gateway of your own.` + "\n")
 	}
 	return nil
 }

@@ -8,6 +8,7 @@ import (
 	"os"
 	"slices"
 	"strings"
+	"sync"
 
 	"github.com/stirgate/stirgate/internal/demo/phone"
 	"github.com/stirgate/stirgate/internal/lab"
@@ -44,6 +45,7 @@ type network struct {
 	phones   map[string]*phone.Phone
 	signers  map[string]string // the gateway, by its x5u
 	consoles map[string]string
+	stops    map[string]func() // of the gateways as they were first started
 	closers  []func()
 }
 
@@ -78,7 +80,7 @@ func (n *network) open(options Options) error {
 	if err != nil {
 		return err
 	}
-	n.signers, n.consoles = map[string]string{}, map[string]string{}
+	n.signers, n.consoles, n.stops = map[string]string{}, map[string]string{}, map[string]func(){}
 	for _, name := range gateways {
 		path, err := n.configure(name, sockets[name], addresses, options.Serve)
 		if err != nil {
@@ -89,7 +91,8 @@ func (n *network) open(options Options) error {
 		if err != nil {
 			return fmt.Errorf("starting gateway %s: %w", name, err)
 		}
-		n.closers = append(n.closers, stop)
+		n.stops[name] = sync.OnceFunc(stop)
+		n.closers = append(n.closers, n.stops[name])
 	}
 	return nil
 }

@@ -36,6 +36,7 @@ type Profile struct {
 	NotAfter  time.Time // default in a year
 
 	Key        *ecdsa.PrivateKey       // default a new one
+	PublicKey  *ecdsa.PublicKey        // in place of Key, as from a CSR
 	Extensions []pkix.Extension        // added as they are
 	Edit       func(*x509.Certificate) // has the last word on the template
 
@@ -48,11 +49,15 @@ const year = 365 * 24 * time.Hour
 // issuer. [PKI.Provider] fills in what a SHAKEN certificate needs.
 func Issue(p Profile) *Credential {
 	c := &Credential{Key: p.Key, Issuer: p.Issuer}
-	if c.Key == nil {
-		c.Key = must(ecdsa.GenerateKey(elliptic.P256(), rand.Reader))
+	public := p.PublicKey
+	if public == nil {
+		if c.Key == nil {
+			c.Key = must(ecdsa.GenerateKey(elliptic.P256(), rand.Reader))
+		}
+		public = &c.Key.PublicKey
 	}
 	template := p.template()
-	digest := sha256.Sum256(must(c.Key.PublicKey.Bytes()))
+	digest := sha256.Sum256(must(public.Bytes()))
 	template.SubjectKeyId = digest[:20]
 	if p.Edit != nil {
 		p.Edit(template)
@@ -61,7 +66,7 @@ func Issue(p Profile) *Credential {
 	if p.Issuer != nil {
 		parent, signer = p.Issuer.Cert, p.Issuer.Key
 	}
-	der := must(x509.CreateCertificate(rand.Reader, template, parent, &c.Key.PublicKey, signer))
+	der := must(x509.CreateCertificate(rand.Reader, template, parent, public, signer))
 	c.Cert = must(x509.ParseCertificate(der))
 	return c
 }

@@ -1,6 +1,7 @@
 // Package lab is a disposable SHAKEN PKI for "stirgate init", the demo and
 // the tests: an STI-CA, an STI-PA with its CRL and CA list, and an HTTPS
-// certificate repository on loopback.
+// certificate repository on loopback. [Lab.STIPA] adds fakes of the STI-PA's
+// API and of the STI-CAs' ACME servers.
 //
 //	l, err := lab.Start(dir)
 //	defer l.Close()

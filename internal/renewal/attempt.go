@@ -10,6 +10,8 @@ import (
 // attemptTime bounds one renewal. What is left then is taken up by the next.
 const attemptTime = 15 * time.Minute
 
+const busyTime = time.Second
+
 // storageError is a failure that the stored backoff cannot know of.
 type storageError struct{ error }
 

@@ -29,7 +29,7 @@ func (a *attempt) obtain(ctx context.Context) error {
 		return err
 	}
 	a.say("The account key has the fingerprint %s.", fingerprint)
-	claim := stipa.NewATC(a.Settings.Request.SPC, fingerprint, a.Settings.Identifier)
+	claim := stipa.NewATC(a.Settings.Request.SPC, fingerprint)
 	token := sync.OnceValues(func() (stipa.Token, error) { return a.token(ctx, claim) })
 
 	ca := &acme.Client{Profile: a.Settings.Profile, HTTP: a.HTTP, Directory: a.Settings.Directory, Key: accountKey}
@@ -38,7 +38,7 @@ func (a *attempt) obtain(ctx context.Context) error {
 		return err
 	}
 	a.say("The ACME account is %.200q.", account)
-	placed, err := a.placeOrder(ctx, ca, claim, token)
+	placed, err := a.placeOrder(ctx, ca, token)
 	if err == nil {
 		placed, err = a.complete(ctx, ca, placed, token)
 	}
@@ -93,7 +93,7 @@ func (a *attempt) token(ctx context.Context, claim stipa.ATC) (token stipa.Token
 }
 
 // placeOrder takes up the stored order, unless the CA says that it is of no more use.
-func (a *attempt) placeOrder(ctx context.Context, ca *acme.Client, claim stipa.ATC, token func() (stipa.Token, error)) (*acme.Order, error) {
+func (a *attempt) placeOrder(ctx context.Context, ca *acme.Client, token func() (stipa.Token, error)) (*acme.Order, error) {
 	if url := a.state.Order.URL; url != "" {
 		placed, err := ca.Order(ctx, url)
 		if err != nil && !gone(err) {
@@ -111,7 +111,7 @@ func (a *attempt) placeOrder(ctx context.Context, ca *acme.Client, claim stipa.A
 	if a.Settings.Lifetime > 0 {
 		notAfter = time.Now().Add(a.Settings.Lifetime)
 	}
-	placed, err := ca.NewOrder(ctx, acme.Identifier{Type: claim.Type, Value: claim.Value}, notAfter)
+	placed, err := ca.NewOrder(ctx, ca.TNAuthList(a.Settings.Request.SPC), notAfter)
 	if err != nil {
 		return nil, err
 	}

@@ -32,9 +32,9 @@ type ATC struct {
 }
 
 // NewATC asks for an end entity's certificate for an SPC, by the holder of a key.
-// The US STI-PA takes the TNAuthList in padded base64, and RFC 9448 in base64url.
-func NewATC(spc, fingerprint string, encoding *base64.Encoding) ATC {
-	return ATC{Type: "TNAuthList", Value: encoding.EncodeToString(TNAuthList(spc).Value), Fingerprint: fingerprint}
+// The US STI-PA takes the TNAuthList in padded base64, where RFC 9448 has base64url.
+func NewATC(spc, fingerprint string) ATC {
+	return ATC{Type: "TNAuthList", Value: base64.StdEncoding.EncodeToString(TNAuthList(spc).Value), Fingerprint: fingerprint}
 }
 
 // TNAuthList is the extension for one SPC, of ASCII letters and digits (RFC 8226 §9).
