@@ -84,7 +84,7 @@ func (n *network) placePlain(ctx context.Context) (x5u string, fault error) {
 	o := n.place(ctx, plainCall, outcome{})
 	if values := lastInvite(o.hops, gatewayB).Values("Identity"); len(values) > 0 {
 		return sti.Parse(values[0]).X5U, o.fault
-	} else if o.verdict == unverified { // it got through
+	} else if o.verdict != "" { // it got through, and B signed for it
 		return "", nil
 	}
 	return "", o.fault

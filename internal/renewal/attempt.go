@@ -10,7 +10,8 @@ import (
 // attemptTime bounds one renewal. What is left then is taken up by the next.
 const attemptTime = 15 * time.Minute
 
-const busyTime = time.Second
+// busyTime is how long [Renewer.Renew] waits for the lock.
+const busyTime = 2 * time.Second
 
 // storageError is a failure that the stored backoff cannot know of.
 type storageError struct{ error }
@@ -27,7 +28,15 @@ type attempt struct {
 // Renew gets a new certificate now, whatever the schedule, or finishes an
 // unfinished renewal. It tells each step as it is taken.
 func (r *Renewer) Renew(ctx context.Context, tell func(step string)) error {
-	return r.renew(ctx, true, tell)
+	for began := time.Now(); ; { // the lock's holder may be about to finish
+		err := r.renew(ctx, true, tell)
+		if !errors.Is(err, ErrBusy) || time.Since(began) > busyTime {
+			return err
+		}
+		if err := pause(ctx, busyTime/8); err != nil {
+			return err
+		}
+	}
 }
 
 func (r *Renewer) renew(ctx context.Context, now bool, tell func(string)) error {

@@ -61,11 +61,13 @@ type Options struct {
 // Renewer looks after one signer.
 type Renewer struct {
 	Options
-	storage storage
+	storage     storage
+	pausedUntil time.Time // after a failure that could not be saved
 
 	mu      sync.Mutex
 	state   state // the latest that was put in force
-	trouble error // with the storage
+	trouble error // with reading the storage
+	unsaved error // with writing it
 }
 
 // New does nothing yet.
@@ -95,22 +97,30 @@ func LoadKey(stateDir, name string) (*certs.Key, error) {
 
 // Run follows the stored state and renews when that is due, until ctx ends.
 func (r *Renewer) Run(ctx context.Context) {
-	var pausedUntil time.Time // for a failure that could not even be saved
-	for ctx.Err() == nil {
-		if s, err := r.follow(ctx); err == nil && time.Now().After(pausedUntil) && r.due(ctx, s) != "" {
-			err := r.renew(ctx, false, func(step string) { r.Log.Info().Msg(step) })
-			if err != nil && !errors.Is(err, ErrBusy) && ctx.Err() == nil {
-				if errors.As(err, new(storageError)) {
-					pausedUntil = time.Now().Add(firstRetry)
-				}
-				r.Log.Warn().Err(err).Msg("the signer got no new certificate")
+	for r.step(ctx); pause(ctx, followInterval) == nil; {
+		r.step(ctx)
+	}
+}
+
+func (r *Renewer) step(ctx context.Context) {
+	s, err := r.follow(ctx)
+	if err != nil || time.Now().Before(r.pausedUntil) || r.due(ctx, s) == "" {
+		return
+	}
+	err = r.renew(ctx, false, func(step string) { r.Log.Info().Msg(step) })
+	var unsaved error
+	if err != nil && !errors.Is(err, ErrBusy) && ctx.Err() == nil {
+		r.Log.Warn().Err(err).Msg("the signer got no new certificate")
+		if errors.As(err, new(storageError)) {
+			unsaved, r.pausedUntil = err, time.Now().Add(firstRetry)
+			if errors.Is(err, stipa.ErrPassword) {
+				r.pausedUntil = time.Now().Add(stipa.RefusalPause)
 			}
 		}
-		select {
-		case <-time.After(followInterval):
-		case <-ctx.Done():
-		}
 	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.unsaved = unsaved
 }
 
 // Load puts in force what is stored, as Run does, and returns. A failure is logged.
@@ -169,7 +179,7 @@ func (r *Renewer) adopt(s state) error {
 		r.Key.Use(credential)
 		r.Log.Info().Str("x5u", s.Current.X5U).Time("expires", r.Key.Expires()).Msg("the signer's new certificate is in use")
 	}
-	if r.state = s; r.Changed != nil {
+	if r.state, r.unsaved = s, nil; r.Changed != nil {
 		r.Changed()
 	}
 	return nil
@@ -182,6 +192,8 @@ func (r *Renewer) Fault() string {
 	switch f := r.state.Failure; {
 	case r.trouble != nil:
 		return r.trouble.Error()
+	case r.unsaved != nil:
+		return r.unsaved.Error()
 	case f != nil:
 		return fmt.Sprintf("%s. The next try is at %s, or run \"stirgate cert renew\"", f.Error, stamp(f.RetryAt))
 	}
