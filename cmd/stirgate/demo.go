@@ -14,12 +14,13 @@ import (
 )
 
 func newDemoCommand() *cobra.Command {
-	options := demo.Options{Start: startDemoGateway}
+	options := demo.Options{Start: startDemoGateway, Renew: renewDemoSigner}
 	command := &cobra.Command{
 		Use:   "demo",
 		Short: "Sign, forward and verify calls through three gateways on loopback",
 		Long: `Start three gateways and a certificate repository on 127.0.0.1, place calls through
-them, and draw each call's tokens and verdict. It needs no configuration or network,
+them, and draw each call's tokens and verdict. One gateway then gets a certificate by ACME,
+and renews it under calls. The demo needs no configuration or network,
 and removes its temporary folder. It exits with 1 if a call does not go as expected.`,
 		Args: cobra.NoArgs,
 		RunE: func(command *cobra.Command, _ []string) error {

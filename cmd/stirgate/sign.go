@@ -152,7 +152,7 @@ func (s *signing) loadSigner() (err error) {
 	if err != nil {
 		return err
 	}
-	s.signer = sti.NewSigner(key)
+	s.signer, s.x5u = sti.NewSigner(key), key.X5U()
 	return nil
 }
 
