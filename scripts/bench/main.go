@@ -1,6 +1,6 @@
 // Bench measures stirgate beside Kamailio with secsipid and a datagram relay.
 //
-//	go run ./scripts/bench [flags] [compare | cores | scale | overload | soak]
+//	go run ./scripts/bench [flags] [compare | cores | scale | overload | soak | registrations]
 //
 // SIPp makes whole calls over UDP on loopback (INVITE, 100, 180, 200, ACK, BYE,
 // 200). A call counts only if it reached the callee signed, or verified, and
@@ -24,10 +24,11 @@ import (
 )
 
 const (
-	maxRate = 50_000  // calls a second
-	maxLoad = 300_000 // calls in one run of SIPp, whose tokens must all be signed ahead and stay fresh
-	maxSoak = 2 * time.Hour
-	maxRun  = 4 * time.Hour
+	maxRate       = 50_000  // calls a second
+	maxLoad       = 300_000 // calls in one run of SIPp, whose tokens must all be signed ahead and stay fresh
+	maxRegistered = 60_000  // each has a socket
+	maxSoak       = 2 * time.Hour
+	maxRun        = 4 * time.Hour
 )
 
 const usage = `Usage: go run ./scripts/bench [flags] [mode]
@@ -37,6 +38,8 @@ const usage = `Usage: go run ./scripts/bench [flags] [mode]
   scale     stirgate's cost per call with ten times the trunks, numbers and certificates
   overload  stirgate at half, twice and again half its capacity
   soak      stirgate's memory over -soak
+  registrations
+            stirgate's cost with and without -registered PBXs that refresh each minute
 
 `
 
@@ -48,11 +51,12 @@ type mode struct {
 // The chain costs the server most against what it costs SIPp, so it is the case
 // with which SIPp can best outrun the server.
 var modes = map[string]mode{
-	"compare":  {(*bench).compare, "sign,verify,chain"},
-	"cores":    {(*bench).cores, "chain"},
-	"scale":    {(*bench).scale, "sign,verify"},
-	"overload": {(*bench).overload, "chain"},
-	"soak":     {(*bench).soak, "verify"},
+	"compare":       {(*bench).compare, "sign,verify,chain"},
+	"cores":         {(*bench).cores, "chain"},
+	"scale":         {(*bench).scale, "sign,verify"},
+	"overload":      {(*bench).overload, "chain"},
+	"soak":          {(*bench).soak, "verify"},
+	"registrations": {(*bench).registrations, "sign"},
 }
 
 // bench is one run of the harness.
@@ -63,7 +67,7 @@ type bench struct {
 	rate, rounds, trials, capacity int
 	duration, trial, soakTime      time.Duration
 	stirgate, release              string
-	workers                        int
+	workers, registered            int
 	stock, keep                    bool
 
 	dir           string
@@ -105,6 +109,7 @@ func parseFlags(arguments []string, progress io.Writer) (*bench, error) {
 	flags.DurationVar(&b.trial, "trial", 2*time.Second, "length of each of those runs")
 	flags.IntVar(&b.capacity, "capacity", 0, "overload: stirgate's capacity in calls a second (default: search for it)")
 	flags.DurationVar(&b.soakTime, "soak", 5*time.Minute, "soak: its length")
+	flags.IntVar(&b.registered, "registered", 10_000, "registrations: how many PBXs")
 	flags.StringVar(&b.stirgate, "stirgate", "bin/stirgate", "the binary to measure")
 	flags.IntVar(&b.workers, "kamailio-workers", runtime.NumCPU(), "Kamailio's children")
 	flags.BoolVar(&b.stock, "kamailio-stock", false, "as Kamailio's examples have it: key and certificate in files, t_relay for ACK and BYE too")
@@ -156,6 +161,8 @@ func (b *bench) checkBounds() error {
 		return errors.New("-duration and -trial must be at least 1s")
 	case float64(b.rate)*b.duration.Seconds() > maxLoad:
 		return fmt.Errorf("-rate times -duration must be at most %d calls; soak runs for longer", maxLoad)
+	case b.registered < 1 || b.registered > maxRegistered:
+		return fmt.Errorf("-registered must be between 1 and %d", maxRegistered)
 	case b.soakTime > maxSoak:
 		return fmt.Errorf("-soak must be at most %v", maxSoak)
 	case b.trials < 0 || b.workers < 1 || b.rounds < 1:

@@ -34,6 +34,7 @@ type setup struct {
 	callCase
 	server               server
 	trunks, certificates int
+	Registering          int      // further trunks
 	environment          []string // for stirgate
 }
 

@@ -28,3 +28,6 @@ trunks:
 {{- end}}
     numbers: [{{range $j, $number := .Numbers}}{{if $j}}, {{end}}"+{{$number}}"{{end}}]
 {{- end}}
+{{- range $i := .Registering}}
+  pbx-{{$i}}: {kind: customer, register: true, auth: {username: pbx-{{$i}}, password: pbx-{{$i}} }}
+{{- end}}
