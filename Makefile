@@ -47,9 +47,9 @@ lint: $(GOLANGCI_LINT) ## Run gofmt, go vet, shellcheck and golangci-lint
 fuzz: ## Run each fuzz target for FUZZTIME (20s)
 	scripts/fuzz $(FUZZTIME)
 
-interop: ## Exchange calls with Kamailio and secsipidx
+interop: ## Exchange calls with Kamailio, secsipidx, baresip and Linphone
 	@scripts/setup test
-	go test -tags interop -timeout 30m ./test/interop/
+	go test -v -tags interop -timeout 30m ./test/interop/
 
 compat: $(APIDIFF) ## Hold the exported names, live calls and stored data against the last release
 	scripts/apidiff $(APIDIFF)

@@ -240,6 +240,10 @@ type Treatment struct {
 	PriorityCalls bool
 
 	OwnNumbersAction string
+
+	DoNotOriginateURL *ListSource
+	CallerRate        int // calls a minute
+	CallerRateAction  string
 }
 
 // Analytics is a service that is asked about each call.

@@ -15,9 +15,9 @@ var parseSPC = tree.Matching(regexp.MustCompile(`^[A-Za-z0-9]{1,32}$`),
 
 func (l *loader) readTreatment(s *tree.Section, country string) Treatment {
 	var t Treatment
-	s.Get("do_not_originate").OptionalSection(func(s *tree.Section) {
-		t.DoNotOriginate = l.numberFile(s.Require("file", "dno.csv"), country, "").ranges
-		t.DoNotOriginateAction = action(s)
+	s.Get("do_not_originate").OptionalSection(func(s *tree.Section) { l.readDoNotOriginate(s, &t, country) })
+	s.Get("caller_rate").OptionalSection(func(s *tree.Section) {
+		t.CallerRate, t.CallerRateAction = tree.Or(s.Require("per_minute", "60"), 0, tree.Whole(1, maxCount)), action(s)
 	})
 	if choice := s.Get("impossible_numbers").Choice("off", "report", "block"); choice != "off" {
 		t.ImpossibleNumbersAction = choice

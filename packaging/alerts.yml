@@ -49,6 +49,27 @@ groups:
         annotations:
           summary: "New calls are refused for load ({{ $labels.cause }})"
 
+      - alert: StirgateMediaRelayDown
+        expr: stirgate_rtpengine_up == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "The rtpengine at {{ $labels.engine }} does not answer"
+
+      - alert: StirgateNotRegistered
+        expr: stirgate_trunk_registered == 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "Trunk {{ $labels.trunk }} is not registered"
+
+      - alert: StirgateListNotRefreshed
+        expr: time() - stirgate_list_fetched_timestamp_seconds > 2 * 86400
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "The do-not-originate list {{ $labels.list }} has not been fetched for two days"
+
       - alert: StirgateNearCallLimit
         expr: stirgate_calls_in_setup / (stirgate_calls_in_setup_limit > 0) > 0.8
         for: 2m

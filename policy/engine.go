@@ -34,6 +34,7 @@ type Engine struct {
 	secret       *Secret
 	replay       Replay
 	arrivals     Arrivals
+	callerRates  *callerRates
 	signers      *knownSigners
 	prioritySPCs []string
 	now          func() time.Time
@@ -47,7 +48,8 @@ func New(o Options) *Engine {
 	e := &Engine{
 		ownership: newOwnership(o.Trunks, o.Secret), routes: o.Routes, translations: o.Translations, dialledAs: map[sti.Number][]sti.Number{},
 		keys: o.Keys, externalKeys: anyExternal(o.Keys), verifier: o.Verifier, secret: o.Secret, replay: o.Replay, prioritySPCs: o.PrioritySPCs, now: o.Now,
-		signers: newKnownSigners(),
+		callerRates: newCallerRates(),
+		signers:     newKnownSigners(),
 	}
 	if e.arrivals, _ = o.Replay.Counter.(Arrivals); e.arrivals == nil {
 		e.arrivals = NewArrivals(defaultArrivals)

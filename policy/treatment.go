@@ -22,8 +22,12 @@ const (
 
 // Treatment is call validation treatment (ATIS-1000074 §4.2) of a trunk's calls.
 type Treatment struct {
-	DoNotOriginate   []Range
-	OnDoNotOriginate Action
+	DoNotOriginate     []Range
+	OnDoNotOriginate   Action
+	MoreDoNotOriginate *NumberList // may be nil
+
+	CallerRate   int // calls a minute from one calling number
+	OnCallerRate Action
 
 	OnImpossible Action
 	OnOwnNumbers Action // a peer's call that shows one of the provider's numbers and does not pass
@@ -71,7 +75,7 @@ func (d *Decision) treat(ctx context.Context) error {
 			s.refusal, s.blockedAs = refusal, finding
 		}
 	}
-	if t.OnDoNotOriginate != "" && d.anyCaller(l, t.doNotOriginate.has) {
+	if t.OnDoNotOriginate != "" && (d.anyCaller(l, t.doNotOriginate.has) || d.anyCaller(l, t.MoreDoNotOriginate.Has)) {
 		find(sti.DoNotOriginate, t.OnDoNotOriginate, declined)
 	}
 	if t.OnImpossible != "" && d.impossibleCaller(l) {
@@ -83,14 +87,20 @@ func (d *Decision) treat(ctx context.Context) error {
 	if t.lists(d.arrival.result.Certificate) || t.lists(rph) {
 		find(sti.BlockedSigner, t.OnSPC, declined)
 	}
-	if t.Analytics == nil || d.emergency || s.refusal.Status != 0 {
-		return nil
+	if d.rateCaller(0) >= t.CallerRate {
+		find(sti.CallerRate, t.OnCallerRate, declined)
 	}
-	block, err := t.Analytics.Judge(ctx, d.Event(nil))
-	if block && err == nil {
-		find(sti.Analytics, t.OnAnalytics, t.Redress.refusal(d.from))
+	if t.Analytics != nil && !d.emergency && s.refusal.Status == 0 {
+		if block, err := t.Analytics.Judge(ctx, d.Event(nil)); block && err == nil {
+			find(sti.Analytics, t.OnAnalytics, t.Redress.refusal(d.from))
+		} else if err = onlyCancelled(err); err != nil {
+			return err
+		}
 	}
-	return onlyCancelled(err)
+	if s.refusal.Status == 0 { // it is counted last, since a decision that has to wait is made again
+		d.rateCaller(1)
+	}
+	return nil
 }
 
 // onFailure ends a call whose verdict its trunk rejects (ATIS-1000074 §5.3.2).

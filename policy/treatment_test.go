@@ -5,6 +5,7 @@ import (
 	"errors"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/stirgate/stirgate/policy"
 )
@@ -69,4 +70,31 @@ func TestTreatment(t *testing.T) {
 		expect(t, row.call.line+" with "+describe(row.call.identity),
 			[]any{call.Refusal().Status, call.Attempt != nil, strings.Join(call.event().Findings, " ")}, []any{row.status, row.status == 0, row.finding})
 	}
+}
+
+// waitsOnce is an analytics service that cannot answer from memory.
+type waitsOnce struct{}
+
+func (waitsOnce) Judge(ctx context.Context, _ *policy.Event) (bool, error) { return false, ctx.Err() }
+
+func TestCallerRate(t *testing.T) {
+	now := time.Now()
+	g := newNetwork(t).gateway(func(g *gateway) {
+		g.trunks["pbx"].Treatment = policy.Treatment{CallerRate: 2, OnCallerRate: policy.Block, Analytics: waitsOnce{}, OnAnalytics: policy.Block}
+		g.options.Now = func() time.Time { return now }
+	})
+	noWait, cancel := context.WithCancel(t.Context())
+	cancel()
+	var statuses []int
+	for i, line := range each("pbx pbx>a", "pbx pbx>sip:911@x", "pbx pbx>b", "pbx pbx>c", "pbx pbx>sip:911@x", "pbx a>c", "pbx pbx>c", "pbx pbx>c") {
+		if now = now.Add(5 * time.Second); i == 7 {
+			now = now.Add(25 * time.Second)
+		}
+		trunk, call := dial{line: line}.read()
+		if !strings.Contains(line, "911") {
+			_, _ = g.Decide(noWait, g.trunks[trunk], call) // a decision that has to wait counts once
+		}
+		statuses = append(statuses, g.place(dial{line: line}).Refusal().Status)
+	}
+	expect(t, "the statuses", statuses, []int{0, 0, 0, 603, 0, 0, 603, 0})
 }

@@ -32,6 +32,7 @@ const (
 	ImpossibleNumber Reason = "impossible-number" // no subscriber can have the caller's number
 	BlockedSigner    Reason = "blocked-signer"    // the signer's SPC is blocked
 	OwnNumber        Reason = "own-number"        // a peer's call shows one of the provider's numbers, and did not pass
+	CallerRate       Reason = "caller-rate"       // the caller has placed too many calls in a minute
 	Analytics        Reason = "analytics"         // an analytics service advised against the call
 )
 
@@ -72,6 +73,7 @@ var outcomes = [...]outcome{
 	{BlockedSigner, 603, verstatNone},
 	{Analytics, 603, verstatNone},
 	{OwnNumber, 603, verstatNone},
+	{CallerRate, 603, verstatNone},
 }
 
 // Reasons lists the closed set.

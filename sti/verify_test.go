@@ -244,7 +244,7 @@ func TestReasons(t *testing.T) {
 		{437, "Unsupported Credential", failed}:  {"untrusted", "revoked", "unauthorized"},
 		{438, "Invalid Identity Header", none}:   {"malformed", "number-mismatch", "priority-mismatch"},
 		{438, "Invalid Identity Header", failed}: {"bad-signature", "broken-chain", "replayed"},
-		{603, "Decline", none}:                   {"do-not-originate", "impossible-number", "blocked-signer", "own-number"},
+		{603, "Decline", none}:                   {"do-not-originate", "impossible-number", "blocked-signer", "own-number", "caller-rate"},
 		{603, "Network Blocked", none}:           {"analytics"},
 	}
 	for _, r := range sti.Reasons() {

@@ -18,6 +18,7 @@ func (c statusCollector) Collect(metrics chan<- prometheus.Metric) {
 	out.gauge("stirgate_ready", "1 if calls can be served.", truth(s.Ready && !s.Draining))
 	out.load(&s)
 	out.reach(&s)
+	out.lists(&s)
 	out.directory(&s)
 	out.trust(&s)
 	out.signers(&s)

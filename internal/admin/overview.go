@@ -71,7 +71,7 @@ func Warnings(s *Status) (list []string) {
 		}
 		list = append(list, "Not served on this node: "+fault)
 	}
-	list = append(list, rtpengineWarnings(s)...)
+	list = append(append(list, rtpengineWarnings(s)...), listWarnings(s)...)
 	if s.ReloadError != "" {
 		list = append(list, "The latest reload was refused, and the earlier settings are still in force: "+s.ReloadError)
 	}

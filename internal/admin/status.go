@@ -18,6 +18,7 @@ type Status struct {
 	Cache    Cache
 
 	RTPEngines []Hop
+	Lists      []FetchedList
 
 	CallsInSetup, CallLimit int
 	Dialogs, DialogLimit    int

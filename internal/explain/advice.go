@@ -24,5 +24,6 @@ var advice = map[sti.Reason]string{
 	sti.ImpossibleNumber:  "Check the trunk's country. If it is right, the sender must present a real number.",
 	sti.BlockedSigner:     "To take this signer's calls again, remove its SPC from the trunk's treatment.signers.",
 	sti.OwnNumber:         "The caller is spoofed, unless your subscriber's call was forwarded by a network that drops Identity or adds no div.",
+	sti.CallerRate:        "If the caller is honest, such as a call centre with one number, raise the trunk's treatment.caller_rate.per_minute.",
 	sti.Analytics:         "Ask the analytics service why. The caller can complain to the redress contact in the 603 response.",
 }

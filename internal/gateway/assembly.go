@@ -30,6 +30,7 @@ type assembly struct {
 	signers     map[string]*sti.Signer
 	analytics   []*analytics.Client
 	lists       map[*config.Range][]policy.Range
+	fetched     fetchedLists
 	bound       []sip.Listener // those that are open, which a reload does not change
 
 	file   *directory.State // the file's trunks and numbers

@@ -23,7 +23,7 @@ func (a *assembly) policyTrunk(t *config.Trunk, signer *sti.Signer) *policy.Trun
 		StripPrefixes: t.StripPrefixes, AddPrefix: t.AddPrefix, Suspended: t.Suspended,
 		DefaultCaller: sti.Number(t.DefaultCaller), MaxAttest: sti.Attest(t.MaxAttestation),
 	}
-	if t.Auth != nil {
+	if trunk.Treatment.MoreDoNotOriginate = a.fetchedList(t); t.Auth != nil {
 		trunk.Username = t.Auth.Username
 	}
 	for _, reason := range sti.Reasons() {
@@ -57,6 +57,7 @@ func (a *assembly) treatment(t *config.Treatment) policy.Treatment {
 		DoNotOriginate: a.ranges(t.DoNotOriginate), OnDoNotOriginate: policy.Action(t.DoNotOriginateAction),
 		OnImpossible: policy.Action(t.ImpossibleNumbersAction), SPCs: t.SPCs, OnSPC: policy.Action(t.SPCsAction),
 		OnOwnNumbers: policy.Action(t.OwnNumbersAction), PriorityCalls: t.PriorityCalls,
+		CallerRate: t.CallerRate, OnCallerRate: policy.Action(t.CallerRateAction),
 	}
 	if hook := t.Analytics; hook != nil {
 		client := analytics.New(hook.URL, hook.Token.Reveal(), hook.Timeout)

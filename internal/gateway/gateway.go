@@ -91,7 +91,7 @@ func Start(path string, settings *config.Settings, options Options) (*Gateway, e
 	g.reloading.Lock() // a reload by the API waits for the last of the parts
 	defer g.reloading.Unlock()
 	// The repository comes before trust, which may fetch from it, and /readyz last.
-	for _, start := range []func(*assembly) error{g.startSinks, g.startRepository, g.startEngine, g.startDirectory, g.startRenewals, g.startInterfaces, g.startSelfCheck, g.startControl, g.startAdmin} {
+	for _, start := range []func(*assembly) error{g.startSinks, g.startRepository, g.startEngine, g.startDirectory, g.startLists, g.startRenewals, g.startInterfaces, g.startSelfCheck, g.startControl, g.startAdmin} {
 		if err := start(a); err != nil {
 			g.Close()
 			return nil, err

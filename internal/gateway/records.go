@@ -53,7 +53,7 @@ func (g *Gateway) observeDialog(d *sip.DialogEvent) {
 }
 
 func endOf(d *sip.DialogEvent) records.End {
-	return records.End{CallID: d.CallID, FromTrunk: d.FromTrunk, ToTrunk: d.ToTrunk, Answered: d.Answered, Ended: d.Ended, EndedBy: d.EndedBy}
+	return records.End{CallID: d.CallID, FromTrunk: d.FromTrunk, ToTrunk: d.ToTrunk, Answered: d.Answered, Ended: d.Ended, EndedBy: d.EndedBy, Reasons: d.Reasons}
 }
 
 // Cluster says where a verb finds the call records of every node.

@@ -57,6 +57,7 @@ func (g *Gateway) status() admin.Status {
 	for _, list := range trust.CALists {
 		status.Expiries = append(status.Expiries, admin.Expiry{Kind: admin.CAList, Name: list.Name, At: list.Expires})
 	}
+	status.Lists = a.listStatus()
 	g.countLosses(a, &status)
 	return status
 }

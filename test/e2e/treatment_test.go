@@ -56,6 +56,26 @@ func TestOwnNumbersBlocksOnlyACallThatDoesNotPass(t *testing.T) {
 	equal(t, "a signed call's findings", len(record.Findings), 0)
 }
 
+func TestAListFromAURLAndACallersRate(t *testing.T) {
+	t.Parallel()
+	const listed = "+12025550166"
+	var fetches atomic.Int32
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		if fetches.Add(1) > 1 {
+			w.WriteHeader(http.StatusBadGateway)
+		}
+		_, _ = io.WriteString(w, "Number\r\n(202) 555-0166\r\n")
+	}))
+	defer server.Close()
+	s := newSite(t, harness.NewLab(t), "", `treatment: {do_not_originate: {url: "`+server.URL+`", refresh: 1s, action: block}, caller_rate: {per_minute: 1, action: block}}`)
+	harness.Eventually(t, "a second fetch", func() bool { return fetches.Load() > 1 })
+	_, record := s.refused(listed, target)
+	equal(t, "the listed caller", strings.Join(record.Findings, " "), "do-not-originate")
+	s.in(caller, target)
+	_, record = s.refused(caller, target)
+	equal(t, "the second call", strings.Join(record.Findings, " "), "caller-rate")
+}
+
 // hook is an analytics service that blocks every call until it is broken.
 type hook struct {
 	asked  atomic.Int32
