@@ -132,9 +132,10 @@ func TestEveryKey(t *testing.T) {
 		TLS:           TrunkTLS{TLS{file("c.pem", 34), file("c.key", 34), []File{file("c-ca.pem", 34)}}, "sbc.example.com", []string{"sbc.example.com"}},
 		RejectReasons: []string{"revoked", "stale"}, ReasonFormat: "stir", RelayRedirects: true, AllowRefer: true,
 		LargeMessagesTCP: true, CallsPerSecond: 1000, Country: "CA", NumberFormat: "e164", Forwarding: "headers", ShowAttestation: "header",
-		Treatment: Treatment{inFile, "block", "report", []string{"123A", "0456"}, "report", &Analytics{
-			"https://analytics.example.com/calls?v=1", time.Second, "block", secret("t0ken"),
-			Redress{"https://example.com/help", "help@example.com", "12025550199"}}, true, ""},
+		Treatment: Treatment{DoNotOriginate: inFile, DoNotOriginateAction: "block", ImpossibleNumbersAction: "report",
+			SPCs: []string{"123A", "0456"}, SPCsAction: "report", Analytics: &Analytics{
+				"https://analytics.example.com/calls?v=1", time.Second, "block", secret("t0ken"),
+				Redress{"https://example.com/help", "help@example.com", "12025550199"}}, PriorityCalls: true},
 	})
 	equal(t, s.Trunks[1], Trunk{
 		Name: "office", Place: at(53), Kind: "customer", Signer: "other", Auth: &Auth{"office", secret("pass word")},

@@ -35,6 +35,7 @@ func (s *Settings) ReadDoNotOriginate(data []byte, country string, add func(Rang
 	const name = "the list"
 	l := s.besideFile(Place{File: name})
 	list := numberlist.List{Plan: l.plan(country)}
+	list.Plan.Prefixes = true
 	if l.addFaults(name, list.Read(bytes.NewReader(data), func(e numberlist.Entry) { add(Range(e.Range)) })); len(l.problems) > 0 {
 		return l.problems
 	}

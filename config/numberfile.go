@@ -27,7 +27,7 @@ func (l *loader) numberFile(v tree.Value, country, owner string) *numberList {
 	}
 	l.numberFiles[key] = list
 	format := numberlist.List{Plan: l.plan(country), Owner: owner}
-	if owner != "" {
+	if format.Plan.Prefixes = owner == ""; owner != "" {
 		format.Trunks, format.Mentions = &l.trunkNames, map[string]numberlist.Mention{}
 	}
 	rows := countRows(key.path)

@@ -252,7 +252,7 @@ func TestReasons(t *testing.T) {
 			t.Errorf("%s maps to %v", r, got)
 		}
 	}
-	if len(sti.Reasons()) != 21 || sti.Reason("").Verstat() != "TN-Validation-Passed" || sti.Reason("typo").Verstat() != none {
-		t.Error("only the empty reason may pass, and the set has 21 members")
+	if len(sti.Reasons()) != 22 || sti.Reason("").Verstat() != "TN-Validation-Passed" || sti.Reason("typo").Verstat() != none {
+		t.Error("only the empty reason may pass, and the set has 22 members")
 	}
 }

@@ -15,7 +15,7 @@ func crowded() Status {
 	var customers []Trunk
 	for i := range 300 {
 		hop := Hop{fmt.Sprintf("udp://203.0.113.%d:%d", i%250, 5060+i/250), i != 77 && i != 250}
-		customers = append(customers, Trunk{fmt.Sprintf("pbx-%03d", i), "customer", "proxy", []Hop{hop}, "database", uint64(i * 7)})
+		customers = append(customers, Trunk{Name: fmt.Sprintf("pbx-%03d", i), Kind: "customer", Mode: "proxy", Hops: []Hop{hop}, Origin: "database", Entries: uint64(i * 7)})
 	}
 	status.Trunks = slices.Concat(customers, status.Trunks)
 	return status

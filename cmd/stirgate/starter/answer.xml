@@ -1,6 +1,6 @@
 <?xml version="1.0" encoding="UTF-8" ?>
-<!-- Answers a call. SIPp's built-in callee does not return Record-Route
-     (RFC 3261 section 12.1.1), so its ACK and BYE could not pass a proxy. -->
+<!-- Answers a call. Unlike SIPp's built-in callee, it returns Record-Route
+     (RFC 3261 section 12.1.1). -->
 <scenario name="The carrier answers">
   <recv request="INVITE"/>
   <send retrans="500"><![CDATA[

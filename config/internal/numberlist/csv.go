@@ -106,6 +106,9 @@ func (l layout) readAll(rows *rows, add func(Entry)) (faults []Fault) {
 		entry, skip, err := l.read(row)
 		if err != nil {
 			faults = append(faults, Fault{Line: row.line, Text: err.Error()})
+		} else if !skip && l.isPrefix(row.cell(l.first)) {
+			entries++
+			expand(entry, add)
 		} else if !skip {
 			entries++
 			if add(entry); entry.Trunk != "" {

@@ -44,7 +44,7 @@ func endHeading(words string) *regexp.Regexp {
 
 // holdsNumber is true for an E.164 number, a range of them, or the remains of one.
 func (p Plan) holdsNumber(cell string) bool {
-	if len(cell) < len("1E+10") {
+	if len(cell) < len("1E+10") && !p.isPrefix(cell) {
 		return false
 	}
 	_, global, err := p.entry(cell)

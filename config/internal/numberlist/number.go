@@ -29,6 +29,8 @@ type Range struct{ First, Last uint64 }
 type Plan struct {
 	Country string
 	Read    func(text string) (canonical string, global bool)
+
+	Prefixes bool // an entry may be one, such as +1900*
 }
 
 var (
@@ -86,6 +88,10 @@ func (p Plan) Range(text string) (Range, error) {
 func (p Plan) entry(text string) (r Range, global bool, err error) {
 	if len(text) > maxEntry {
 		return r, false, errForm
+	}
+	if p.isPrefix(text) {
+		r, err = readPrefix(text)
+		return r, err == nil, err
 	}
 	if strings.ContainsAny(text, ".tT") {
 		if mark := rangeMark.FindStringIndex(text); mark != nil {
