@@ -27,6 +27,7 @@ Run it as the gateway's user, with the gateway's environment.`,
 	}
 	path := configFlag(command)
 	name := command.Flags().String("signer", "", "the signer's `name`, if several have acme")
+	discard := command.Flags().Bool("discard", false, "give up an unfinished renewal, and place a new order")
 	command.RunE = func(command *cobra.Command, _ []string) error {
 		settings, err := gateway.LoadSettings(*path)
 		if err != nil {
@@ -41,7 +42,7 @@ Run it as the gateway's user, with the gateway's environment.`,
 		if _, err := api.DialSocket(ctx, settings.StateDir); api.NotRunning(err) && signer.ACME.X5UBase != "" {
 			fmt.Fprintln(command.ErrOrStderr(), "warning: no gateway runs with this state_dir; the certificate is not used until one publishes it")
 		}
-		err = gateway.Renew(ctx, settings, signer, func(step string) { fmt.Fprintln(command.OutOrStdout(), records.Printable(step)) })
+		err = gateway.Renew(ctx, settings, signer, *discard, func(step string) { fmt.Fprintln(command.OutOrStdout(), records.Printable(step)) })
 		if err != nil {
 			return fmt.Errorf("signer %q: %w", signer.Name, err)
 		}
@@ -55,7 +56,7 @@ func renewDemoSigner(ctx context.Context, path string, tell func(step string)) e
 	if err != nil {
 		return err
 	}
-	return gateway.Renew(ctx, settings, settings.Signers[0], tell)
+	return gateway.Renew(ctx, settings, settings.Signers[0], false, tell)
 }
 
 func pickAutomatic(signers []config.Signer, name string) (config.Signer, error) {

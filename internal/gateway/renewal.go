@@ -173,7 +173,7 @@ func renewalSettings(a *config.ACME) renewal.Settings {
 
 // Renew gets a signer with ACME a new certificate now. Gateways that run with
 // the same state_dir or database publish it, and switch to it, by themselves.
-func Renew(ctx context.Context, settings *config.Settings, signer config.Signer, tell func(step string)) error {
+func Renew(ctx context.Context, settings *config.Settings, signer config.Signer, discard bool, tell func(step string)) error {
 	if err := renewal.CheckOwner(settings.StateDir); err != nil {
 		return err
 	}
@@ -201,5 +201,5 @@ func Renew(ctx context.Context, settings *config.Settings, signer config.Signer,
 	return renewal.New(renewal.Options{
 		Name: signer.Name, Settings: renewalSettings(signer.ACME), Key: new(certs.Key), StateDir: settings.StateDir, Shared: shared, Secret: inForce,
 		HTTP: webClient(settings), Verifier: store,
-	}).Renew(ctx, tell)
+	}).Renew(ctx, discard, tell)
 }

@@ -101,6 +101,9 @@ func warnOfSigners(a *assembly, store *certs.Store, warnings io.Writer) {
 				found = append(found, fault.Error())
 			}
 		}
+		if signer.ACME != nil && signer.ACME.X5UBase != "" && a.settings.Repository == nil {
+			found = append(found, "this node serves nothing below x5u_base; add repository.listen, unless another node has it")
+		}
 		for _, warning := range found {
 			fmt.Fprintf(warnings, "%s: warning: signer %q: %s\n", signer.Place, signer.Name, warning)
 		}

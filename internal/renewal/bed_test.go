@@ -101,7 +101,7 @@ func (b *bed) node() *Renewer {
 
 func (b *bed) renew(r *Renewer, wantedError string) {
 	b.t.Helper()
-	wantError(b.t, r.Renew(b.t.Context(), func(string) {}), wantedError)
+	wantError(b.t, r.Renew(b.t.Context(), false, func(string) {}), wantedError)
 }
 
 // tick is one turn of Run.

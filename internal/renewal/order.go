@@ -94,7 +94,7 @@ func (a *attempt) token(ctx context.Context, claim stipa.ATC) (token stipa.Token
 
 // placeOrder takes up the stored order, unless the CA says that it is of no more use.
 func (a *attempt) placeOrder(ctx context.Context, ca *acme.Client, token func() (stipa.Token, error)) (*acme.Order, error) {
-	if url := a.state.Order.URL; url != "" {
+	if url := a.state.Order.URL; url != "" && time.Since(a.state.Order.Placed) < patience {
 		placed, err := ca.Order(ctx, url)
 		if err != nil && !gone(err) {
 			return nil, err
@@ -115,7 +115,7 @@ func (a *attempt) placeOrder(ctx context.Context, ca *acme.Client, token func() 
 	if err != nil {
 		return nil, err
 	}
-	a.state.Order = &order{terms: a.state.Order.terms, Key: a.state.Order.Key, URL: placed.URL}
+	a.state.Order = &order{terms: a.state.Order.terms, Key: a.state.Order.Key, URL: placed.URL, Placed: time.Now()}
 	if err := a.save(ctx); err != nil {
 		return nil, err
 	}
@@ -123,10 +123,10 @@ func (a *attempt) placeOrder(ctx context.Context, ca *acme.Client, token func() 
 	return placed, nil
 }
 
-// gone is true of a CA's word that it does not have an order or its certificate.
+// gone is true of a refusal to show an order or its certificate. CAs differ in the status that they give.
 func gone(err error) bool {
 	problem, ok := errors.AsType[*acme.Problem](err)
-	return ok && (problem.Code == http.StatusNotFound || problem.Code == http.StatusGone || problem.Code == http.StatusForbidden || problem.Code == http.StatusUnauthorized)
+	return ok && problem.Code/100 == 4 && problem.Code != http.StatusTooManyRequests && problem.Code != http.StatusRequestTimeout
 }
 
 // complete takes an order from whichever state it is in to its last.

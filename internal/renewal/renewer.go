@@ -107,7 +107,7 @@ func (r *Renewer) step(ctx context.Context) {
 	if err != nil || time.Now().Before(r.pausedUntil) || r.due(ctx, s) == "" {
 		return
 	}
-	err = r.renew(ctx, false, func(step string) { r.Log.Info().Msg(step) })
+	err = r.renew(ctx, whenDue, func(step string) { r.Log.Info().Msg(step) })
 	var unsaved error
 	if err != nil && !errors.Is(err, ErrBusy) && ctx.Err() == nil {
 		r.Log.Warn().Err(err).Msg("the signer got no new certificate")

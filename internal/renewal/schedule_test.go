@@ -45,6 +45,21 @@ func TestTheOldCertificateSignsUntilTheNewIsServed(t *testing.T) {
 	})
 }
 
+func TestAnUnusableCertificateDoesNotBlockTheNext(t *testing.T) {
+	inBubble(t, lab.RFC9448, func(b *bed, v *verdicts) {
+		v.unpublished = errors.New("HTTP 404")
+		r := b.node()
+		b.tick(r)
+		b.after(6*day, r)
+		b.count(1, 1)
+		b.after(2*day, r)
+		b.count(2, 2)
+		v.unpublished = nil
+		wantError(b.t, r.Renew(b.t.Context(), true, func(string) {}), "")
+		b.signsWith(r, 3)
+	})
+}
+
 func TestACertificateWaitsForSlowClocks(t *testing.T) {
 	inBubble(t, lab.RFC9448, func(b *bed, _ *verdicts) {
 		b.ca.Edit(func(p *lab.Profile) { p.NotBefore = time.Now() })

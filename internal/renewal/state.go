@@ -48,8 +48,9 @@ type terms struct {
 
 type order struct {
 	terms
-	Key []byte `json:"key"`
-	URL string `json:"url,omitempty"`
+	Key    []byte    `json:"key"`
+	URL    string    `json:"url,omitempty"`
+	Placed time.Time `json:"placed,omitzero"`
 }
 
 type issued struct {

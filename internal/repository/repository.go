@@ -99,7 +99,8 @@ func (r *Repository) Close() {
 func (r *Repository) catchUp() {
 	for path, key := range r.keys {
 		chain := key.Chain()
-		if r.seen[path] == chain {
+		// A key that has moved on to a new x5u must not put its new chain at the old one.
+		if x5u, err := url.Parse(key.X5U()); err != nil || cmp.Or(x5u.Path, "/") != path || r.seen[path] == chain {
 			continue
 		}
 		r.seen[path] = chain
