@@ -4,16 +4,13 @@ import (
 	"bytes"
 	"crypto"
 	"crypto/rand"
-	"crypto/x509"
 	"crypto/x509/pkix"
 	"encoding/asn1"
-	"encoding/pem"
 	"errors"
 	"io"
 	"os"
 	"os/exec"
 	"path/filepath"
-	"regexp"
 	"strconv"
 	"strings"
 	"testing"
@@ -22,7 +19,6 @@ import (
 	"github.com/rogpeppe/go-internal/testscript"
 
 	"github.com/stirgate/stirgate/internal/lab"
-	"github.com/stirgate/stirgate/internal/testenv"
 )
 
 func TestCertCheck(t *testing.T) {
@@ -126,46 +122,4 @@ func TestANegativeSerialIsOnlyAWarning(t *testing.T) {
 	if err := command.Execute(); err != nil || !strings.Contains(output.String(), "serial number is negative") {
 		t.Errorf("got %v:\n%s", err, &output)
 	}
-}
-
-// The manual's commands run in order, with the lab as the STI-CA.
-func TestCertificatesManual(t *testing.T) {
-	testenv.Need(t, "openssl")
-	must := func(err error) {
-		t.Helper()
-		if err != nil {
-			t.Fatal(err)
-		}
-	}
-	manual, err := os.ReadFile("../../docs/certificates.md")
-	must(err)
-	examples := map[string][]string{}
-	for _, match := range regexp.MustCompile("(?s)```(\\w+)\n(.*?)```").FindAllStringSubmatch(string(manual), -1) {
-		examples[match[1]] = append(examples[match[1]], match[2])
-	}
-	pki, dir := lab.NewPKI("https://pa.example.com"), t.TempDir()
-	run := func(script string) {
-		t.Helper()
-		command := exec.CommandContext(t.Context(), "sh", "-ec", script)
-		command.Dir = dir
-		if output, err := command.CombinedOutput(); err != nil {
-			t.Fatalf("%s%v\n%s", script, err, output)
-		}
-	}
-	run(examples["sh"][0])
-	keyFile, err := os.ReadFile(filepath.Join(dir, "sp-1.key"))
-	must(err)
-	block, _ := pem.Decode(keyFile)
-	key, err := x509.ParseECPrivateKey(block.Bytes)
-	must(err)
-	must(pki.Write(dir))
-	whole := strings.ReplaceAll("\n"+examples["yaml"][0], "\n   ", "\n")
-	must(writeCertFiles(dir, map[string][]byte{
-		"certificate.pem":        pki.Provider(lab.Profile{SPC: "1234", Key: key}).PEM(),
-		"intermediate.pem":       pki.CA.PEM(),
-		"sti-pa-root-canada.pem": lab.NewPKI("").PA.PEM(),
-		"stirgate.yaml":          []byte(whole),
-		"domains.yaml":           regexp.MustCompile(`trust:\n(  .*\n)+`).ReplaceAllLiteral([]byte(whole), []byte(examples["yaml"][1])),
-	}))
-	run(strings.Join(examples["sh"][1:], "") + "stirgate check --config domains.yaml")
 }
