@@ -90,6 +90,7 @@ func onLoopback(l *harness.Lab) []string {
 		"192.0.2.1:5060", l.Address("g"), "192.0.2.1:8443", l.Address("cr"), "cr.example.com:8443", l.Address("cr"),
 		"198.51.100.10:5060", l.Address("carrier"), "198.51.100.10", `"` + l.Address("carrier") + `"`,
 		"203.0.113.7:5060", l.Address("pbx"), "203.0.113.7", `"` + l.Address("pbx") + `"`,
+		"routes:", "admin: {listen: \"" + l.Address("admin") + "\"}\nroutes:",
 		"--fetch", "--fetch --allow " + l.Address("cr") + " --allow " + l.Repository.Host,
 		"trust:\n", "trust:\n  fetch: {allow: [\"" + l.Address("cr") + "\", \"" + l.Repository.Host + "\"]}\n",
 	}
