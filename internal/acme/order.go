@@ -143,7 +143,7 @@ func (c *Client) Await(ctx context.Context, order *Order, while ...string) (*Ord
 
 // Failure says why an order came to nothing.
 func (c *Client) Failure(ctx context.Context, order *Order) error {
-	var cause error = errors.New("the CA gives no reason")
+	cause := errors.New("the CA gives no reason")
 	if order.Error != nil {
 		cause = order.Error
 	} else if len(order.Authorizations) > 0 {

@@ -94,7 +94,8 @@ func (p *STIPA) handle(method, path string, needsLogin bool, answer func(*http.R
 		p.mu.Lock()
 		defer p.mu.Unlock()
 		var fields map[string]any
-		code, refusal := http.StatusOK, ""
+		var refusal string
+		code := http.StatusOK
 		switch {
 		case r.Method != method:
 			code, refusal = http.StatusMethodNotAllowed, "Method not allowed"
