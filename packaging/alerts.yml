@@ -135,7 +135,9 @@ groups:
           summary: "The {{ $labels.kind }} certificate {{ $labels.name }} expires in {{ $value | humanizeDuration }}"
 
       - alert: StirgateCertificateExpiresNow
-        expr: stirgate_expiry_timestamp_seconds{kind=~"signer|tls"} - time() < 2 * 86400
+        expr: |
+          stirgate_expiry_timestamp_seconds{kind=~"signer|tls"} - time() < 2 * 86400
+            unless on (job, instance, name) stirgate_signer_renewal_ok == 1
         labels: {severity: critical}
         annotations:
           summary: "The {{ $labels.kind }} certificate {{ $labels.name }} has expired, or will within two days"
