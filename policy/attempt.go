@@ -103,7 +103,7 @@ func (r *request) edits(l *leg, to *Trunk, p *priority) *Attempt {
 		a.Asserted = r.holding(caller)
 		return a
 	}
-	if l.caller == "" || r.emergency && (len(r.asserted) > 0 || len(l.made) == 0) {
+	if l.caller == "" || r.emergency && (slices.ContainsFunc(r.asserted, isCaller) || len(l.made) == 0) {
 		return a
 	}
 	a.Asserted = r.holding(l.caller)

@@ -42,10 +42,12 @@ func TestWhereACustomerGivesItsCaller(t *testing.T) {
 		"no default if given":   {defaulting, dial{line: "pbx a>b"}, "down [B a>b] +12155550112 false"},
 		"no default if diverts": {defaulting, dial{line: "pbx " + nobody + ">b", pai: none, diversion: each("pbx")}, "down [C pbx>b] +12025550101 true"},
 
-		"911, remote party": {plain, dial{line: "pbx sip:x@h>sip:911@h", pai: none, more: remote("pbx")}, "down [A pbx>911] +12025550101 false"},
-		"911, an extension": {defaulting, dial{line: "pbx sip:201@h>sip:911@h"}, "down [A pbx2>911] +12025550102 false"},
-		"911, From":         {plain, dial{line: "pbx pbx>sip:911@h", pai: none}, "down [A pbx>911] +12025550101 false"},
-		"911, asserted":     {plain, dial{line: "pbx pbx>sip:911@h"}, "down [A pbx>911]  false"},
+		"911, remote party":          {plain, dial{line: "pbx sip:x@h>sip:911@h", pai: none, more: remote("pbx")}, "down [A pbx>911] +12025550101 false"},
+		"911, an extension":          {defaulting, dial{line: "pbx sip:201@h>sip:911@h"}, "down [A pbx2>911] +12025550102 false"},
+		"911, diverted":              {plain, dial{line: "pbx sip:201@h>sip:911@h", pai: none, diversion: each("pbx")}, "down [C pbx>911] +12025550101 false"},
+		"911, an extension asserted": {plain, dial{line: "pbx pbx>sip:911@h", pai: each("sip:201@h")}, "down [A pbx>911] +12025550101 false"},
+		"911, From":                  {plain, dial{line: "pbx pbx>sip:911@h", pai: none}, "down [A pbx>911] +12025550101 false"},
+		"911, asserted":              {plain, dial{line: "pbx pbx>sip:911@h"}, "down [A pbx>911]  false"},
 	} {
 		p := c.place(c.dial)
 		expect(t, name, fmt.Sprint(p, " ", p.Caller, " ", p.Attempt.Private), c.want)

@@ -118,6 +118,9 @@ func (c *classifier) byHeaders(ceiling sti.Attest) {
 		Path: []sti.Number{c.target.Number}, Now: c.engine.now(),
 	}
 	caller := c.divertedCaller(hops)
+	if c.emergency && c.from.Kind == Customer && len(c.callers()) == 0 { // the diverter is then its only callback number
+		c.assertInstead(string(hops[0]), sti.Party{Number: hops[0]})
+	}
 	switch {
 	case c.emergency && c.pickCaller(c.callers()).Callback():
 		c.originate(ceiling)

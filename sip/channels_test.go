@@ -46,3 +46,14 @@ func TestALostByeDoesNotLockATrunkOut(t *testing.T) {
 	r.holds(0)
 	r.connect()
 }
+
+func TestSilenceFreesAPlaceAndEndsNoCall(t *testing.T) {
+	t.Parallel()
+	r := newRig(t)
+	r.office.MaxCalls = 1
+	a, b := r.start().connect()
+	r.pbx.refused(r.pbx.invite(afar), "503")
+	a.answer(a.expect("OPTIONS"), 408)
+	r.connect()
+	b.ask(a, "UPDATE")
+}

@@ -270,6 +270,52 @@ func TestEnginesThatFail(t *testing.T) {
 	a.ask(b, "BYE")
 }
 
+func TestAMovedSessionIsDeletedAfterARestart(t *testing.T) {
+	r := newRig(t)
+	engines := []*rtpengine{r.rtpengine(t, "127.0.0.59"), r.rtpengine(t, "127.0.0.60")}
+	a, b, near, far := r.start().connectWithAudio()
+	if near.to.Addr() != engines[0].control.Addr() {
+		engines[0], engines[1] = engines[1], engines[0]
+	}
+	engines[0].stop()
+	moves(a, b, far)
+	r.restart()
+	a.ask(b, "BYE")
+	engines[1].holds(0)
+}
+
+func TestAnUnreachableSideKeepsItsAudioUntilBye(t *testing.T) {
+	r := newRig(t)
+	engine := r.rtpengine(t, "127.0.0.61")
+	r.office.DialogProbeInterval = time.Second
+	a, b, near, far := r.start().connectWithAudio()
+	a.answer(a.expect("OPTIONS"), 408)
+	r.endedBy("probe")
+	near.talks(far)
+	b.ask(a, "BYE")
+	engine.holds(0)
+}
+
+func TestHiddenSDPShowsNoAddressButOnAnEmergencyCall(t *testing.T) {
+	r := newRig(t)
+	r.upstream.HideTopology = true
+	engine := r.rtpengine(t, "127.0.0.62")
+	chat := r.pbx.stream().sdp() + "m=message 9 TCP/MSRP *\r\nc=IN IP4 " + pbxHost + "\r\n"
+	r.start()
+	var invites []packet
+	for _, target := range []string{afar, "911"} {
+		r.pbx.send(r.pbx.request("INVITE", target, sdpType).withBody(chat))
+		invites = append(invites, r.carrier.expect("INVITE"))
+		lacks(t, invites[len(invites)-1], pbxHost)
+		r.carrier.answer(invites[len(invites)-1], 100)
+	}
+	engine.stop()
+	for i, want := range []string{"0.0.0.0", carrierHost} {
+		r.carrier.send(r.carrier.stream().into(r.carrier.response(invites[i], 200)))
+		holds(t, r.pbx.expect("200"), "c=IN IP4 "+want)
+	}
+}
+
 func TestASilentEngineHoldsUpNoOtherMessage(t *testing.T) {
 	r := newRig(t)
 	silent := r.phone("127.0.0.58", "udp")

@@ -138,6 +138,17 @@ func TestWhatARegistrarRefuses(t *testing.T) {
 	holds(t, r.pbx.registerAs("office", "wrong", "503"), "Retry-After")
 }
 
+func TestARegisterIsOnlyPutOffWhileTrunksMayBeMissing(t *testing.T) {
+	r := newRig(t)
+	r.options.TrunksMissing = func() bool { return true }
+	stranger := r.phone(spareHost, "udp")
+	r.start()
+	stranger.send(stranger.request("REGISTER", "new"))
+	stranger.expect("503")
+	r.registering().reload()
+	stranger.registerAs("new", "its own", "503")
+}
+
 func TestPathBulkContactsAndOutbound(t *testing.T) {
 	r := newRig(t).registering().start()
 	path := "<sip:edge.test;lr;ob>"
@@ -227,9 +238,9 @@ func TestACallReachesAPBXThatRegisteredAtAnotherNode(t *testing.T) {
 				r := newRigOver(t, transport, "udp").registering()
 				r.office.HideTopology = hidden
 				other := *r
-				other.options.Listeners = nil
-				other.listenOn("udp", "127.0.0.11")
+				other.options.Listeners, other.timers.silence = nil, time.Second
 				r.pbx.gateway = other.listenOn(transport, "127.0.0.11").Address
+				other.listenOn("udp", "127.0.0.11")
 				r.pbx.listener.Close()
 				other.start()
 				r.start().pbx.register("200", privateContact)
@@ -262,6 +273,12 @@ func TestACallReachesAPBXThatRegisteredAtAnotherNode(t *testing.T) {
 				forged.expect("481")
 				b.send(b.next("INVITE", "To: <sip:"+afar+"@h>", "From: "+b.remote))
 				b.expect("407")
+				b.ask(a, "BYE")
+
+				sent, got = r.dialIn("P-Asserted-Identity: <tel:" + outsider + ">")
+				a, b = pickUp(r.carrier, r.pbx, sent, got)
+				r.Close()
+				a.gateway = other.options.Listeners[map[string]int{"tcp": 1}[transport]].Address
 				b.ask(a, "BYE")
 			})
 		}

@@ -13,6 +13,7 @@ type BindingStore interface {
 	// Save keeps all the bindings or none, each in place of any with its key.
 	Save(ctx context.Context, bindings []StoredBinding) error
 	// Load returns those that were saved after a revision, which is 0 at first, and the revision now.
+	// With an error it may still return some, as from a copy.
 	Load(ctx context.Context, after int64) (bindings []StoredBinding, revision int64, err error)
 }
 

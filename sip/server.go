@@ -125,7 +125,8 @@ func (s *Server) connectLayers(options Options) {
 	s.bindings, s.media = location.NewTable(s.transport, s.monitor, newBindingStore(options.Bindings)), media.NewRelay(s.monitor)
 	s.admission = &admission.Control{
 		Transport: s.transport, Transactions: s.transactions, Locator: s.locator, Bindings: s.bindings, Monitor: s.monitor, Events: events,
-		Digest: digest.New(digest.Options{MAC: func(data []byte) [32]byte { return s.snapshot.Load().Secret.MAC("nonce", string(data)) }}),
+		TrunksMissing: options.TrunksMissing,
+		Digest:        digest.New(digest.Options{MAC: func(data []byte) [32]byte { return s.snapshot.Load().Secret.MAC("nonce", string(data)) }}),
 	}
 	dialogs := dialogEvents(options.Dialogs)
 	s.proxy = proxy.New(proxy.Options{
@@ -134,7 +135,7 @@ func (s *Server) connectLayers(options Options) {
 		Snapshot: s.snapshot.Load, Wait: s.wait, Silence: s.timers.silence, Events: events, Answered: dialogs.answered, Ended: dialogs.ended,
 	})
 	s.registrar = &registrar.Registrar{Transport: s.transport, Transactions: s.transactions, Bindings: s.bindings, Monitor: s.monitor}
-	s.edge = &edge.Proxy{Transport: s.transport, Transactions: s.transactions, Bindings: s.bindings}
+	s.edge = &edge.Proxy{Transport: s.transport, Transactions: s.transactions, Bindings: s.bindings, Silence: s.timers.silence}
 	s.redirect = &redirect.Server{Transport: s.transport, Transactions: s.transactions, Monitor: s.monitor, Events: events, Wait: s.wait}
 }
 

@@ -32,6 +32,10 @@ type Options struct {
 	// Bindings, if set, keeps registrations. Without it they are only in memory.
 	Bindings BindingStore
 
+	// TrunksMissing, if set, reports whether the settings may lack trunks or their new
+	// passwords, as while a database is down. A REGISTER then gets 503 in place of 403.
+	TrunksMissing func() bool
+
 	// DNSServers replace the system's.
 	DNSServers []netip.AddrPort
 }

@@ -4,6 +4,7 @@ package bindings
 import (
 	"context"
 	"database/sql"
+	"path/filepath"
 	"time"
 
 	"github.com/stirgate/stirgate/internal/database"
@@ -22,14 +23,22 @@ const pruneInterval = time.Minute
 
 // Store is a [sip.BindingStore]. It opens the database at its first use, so a gateway with no registrations needs none.
 type Store struct {
-	options database.Options
-	db      *database.DB
-	ready   bool
-	pruned  time.Time
+	options       database.Options
+	db            *database.DB
+	ready, loaded bool
+	pruned        time.Time
+
+	copy *Store // of PostgreSQL's bindings, for a start while that is down; nil with SQLite
 }
 
 // NewStore returns a Store that has opened nothing yet.
-func NewStore(options database.Options) *Store { return &Store{options: options} }
+func NewStore(options database.Options) *Store {
+	s := &Store{options: options}
+	if options.URL != "" {
+		s.copy = &Store{options: database.Options{Dir: filepath.Join(options.Dir, "bindings")}}
+	}
+	return s
+}
 
 func (s *Store) open(ctx context.Context) (err error) {
 	if s.db == nil {
@@ -46,6 +55,7 @@ func (s *Store) open(ctx context.Context) (err error) {
 
 // Save also deletes, now and then, the bindings that have expired.
 func (s *Store) Save(ctx context.Context, bindings []sip.StoredBinding) error {
+	s.keepCopy(ctx, bindings)
 	if err := s.open(ctx); err != nil {
 		return err
 	}
@@ -69,8 +79,26 @@ func (s *Store) Save(ctx context.Context, bindings []sip.StoredBinding) error {
 	})
 }
 
+func (s *Store) keepCopy(ctx context.Context, bindings []sip.StoredBinding) {
+	if s.copy != nil && len(bindings) > 0 {
+		_ = s.copy.Save(ctx, bindings) // the database is what counts
+	}
+}
+
 // Load returns every binding if the database has gone back, as after a restore.
-func (s *Store) Load(ctx context.Context, after int64) (bindings []sip.StoredBinding, revision int64, err error) {
+// If it is down at the first try, the node's own copy comes with the error.
+func (s *Store) Load(ctx context.Context, after int64) ([]sip.StoredBinding, int64, error) {
+	bindings, revision, err := s.load(ctx, after)
+	if err == nil {
+		s.keepCopy(ctx, bindings)
+	} else if s.copy != nil && !s.loaded {
+		bindings, _, _ = s.copy.load(context.WithoutCancel(ctx), 0) // with no copy either, there are none
+	}
+	s.loaded = true
+	return bindings, revision, err
+}
+
+func (s *Store) load(ctx context.Context, after int64) (bindings []sip.StoredBinding, revision int64, err error) {
 	if err := s.open(ctx); err != nil {
 		return nil, 0, err
 	}
@@ -93,6 +121,9 @@ func (s *Store) Load(ctx context.Context, after int64) (bindings []sip.StoredBin
 
 // Close must not be called while the store is in use.
 func (s *Store) Close() {
+	if s.copy != nil {
+		s.copy.Close()
+	}
 	if s.db != nil {
 		_ = s.db.Close() // every save has been committed
 	}

@@ -16,7 +16,7 @@ func TestSQLite(t *testing.T) { testTwoNodes(t, database.Options{Dir: t.TempDir(
 
 func TestPostgreSQL(t *testing.T) {
 	server := testenv.StartPostgres(t)
-	options := database.Options{URL: server.URL}
+	options := database.Options{URL: server.URL, Dir: t.TempDir()}
 	server.Stop()
 	store := NewStore(options)
 	defer store.Close()
@@ -27,6 +27,16 @@ func TestPostgreSQL(t *testing.T) {
 	testTwoNodes(t, options)
 	if bindings, _, err := store.Load(t.Context(), 0); err != nil || len(bindings) != 2 {
 		t.Errorf("after the outage: %v, %v", bindings, err)
+	}
+
+	server.Stop()
+	if store.Save(t.Context(), []sip.StoredBinding{{Key: "c", Expires: time.Now().Add(time.Hour)}}) == nil {
+		t.Error("a save in an outage gave no error")
+	}
+	restarted := NewStore(options)
+	defer restarted.Close()
+	if bindings, _, err := restarted.Load(t.Context(), 0); err == nil || len(bindings) != 3 {
+		t.Errorf("a start in an outage: %v, %v", bindings, err)
 	}
 }
 

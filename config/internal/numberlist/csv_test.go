@@ -15,7 +15,7 @@ func planOf(t testing.TB, country string) Plan {
 	if err != nil {
 		t.Fatal(err)
 	}
-	return Plan{country, func(text string) (string, bool) {
+	return Plan{Country: country, Read: func(text string) (string, bool) {
 		number := plan.Read(text).Number
 		return string(number), number.Global()
 	}}

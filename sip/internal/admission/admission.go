@@ -17,13 +17,14 @@ import (
 
 // Control admits requests. Each of its checks answers a request that fails.
 type Control struct {
-	Transport    *transport.Layer
-	Transactions *transaction.Layer
-	Locator      *trunk.Locator
-	Bindings     *location.Table
-	Digest       *digest.Authenticator
-	Monitor      *monitor.Monitor
-	Events       func(*policy.Event)
+	Transport     *transport.Layer
+	Transactions  *transaction.Layer
+	Locator       *trunk.Locator
+	Bindings      *location.Table
+	Digest        *digest.Authenticator
+	Monitor       *monitor.Monitor
+	Events        func(*policy.Event)
+	TrunksMissing func() bool // reports whether there may be trunks that the settings lack; may be nil
 
 	refusals refusals
 }
@@ -49,7 +50,9 @@ func (c *Control) Admit(s *trunk.Snapshot, r *transaction.Request) (from *trunk.
 	case from == nil && !s.Roaming:
 		c.Monitor.Warn(monitor.UnknownSource).Str("call_id", r.CallID).
 			Msgf("%s from %s refused: no trunk's from matches this address", r.Method, r.In.Source.Addr)
-		c.Transactions.Reply(r, 403, "Forbidden")
+		if !c.deferred(r, false) {
+			c.Transactions.Reply(r, 403, "Forbidden")
+		}
 		return nil, false
 	default:
 		prover, outcome := c.check(s, r)
@@ -117,9 +120,7 @@ func (c *Control) refuseCredentials(s *trunk.Snapshot, r *transaction.Request, e
 	if outcome == digest.Wrong || outcome == digest.Throttled {
 		c.Monitor.Warn(monitor.BadCredentials).Str("source", r.In.Source.Addr.String()).Str("call_id", r.CallID).
 			Stringer("credentials", outcome).Msg("digest authentication failed")
-		if outcome == digest.Throttled && r.Method == "REGISTER" { // after a 403, some PBXs never try again
-			c.Transactions.Reply(r, 503, "Service Unavailable", message.Header{Name: "Retry-After", Value: "60"})
-		} else {
+		if !c.deferred(r, outcome == digest.Throttled) {
 			c.refusePassword(cmp.Or(expected, namedTrunk(s, r)), r, outcome)
 		}
 		return
@@ -140,6 +141,15 @@ func (c *Control) refuseCredentials(s *trunk.Snapshot, r *transaction.Request, e
 		challenges = append(challenges, message.Header{Name: name, Value: challenge})
 	}
 	c.Transactions.Reply(r, status, phrase, challenges...)
+}
+
+// deferred answers 503 to a REGISTER that may be good later, and reports whether it did. After a 403, some PBXs never try again.
+func (c *Control) deferred(r *transaction.Request, throttled bool) bool {
+	later := r.Method == "REGISTER" && (throttled || c.TrunksMissing != nil && c.TrunksMissing())
+	if later {
+		c.Transactions.Reply(r, 503, "Service Unavailable", message.Header{Name: "Retry-After", Value: "60"})
+	}
+	return later
 }
 
 // refusePassword answers credentials that may be meant for a trunk, which may be nil.

@@ -63,12 +63,13 @@ type Dialog struct {
 	State          State
 	TopologyHidden bool // the gateway is a B2BUA for it
 	Recovered      bool // it was rebuilt from a token
+	Emergency      bool
 	AwaitsACK      bool // for the latest 2xx to an INVITE
 
 	// Whether the two sides know the caller's, and the callee's, address in different forms.
 	CallerRewritten, CalleeRewritten bool
 
-	counted, indexed bool
+	counted, indexed, unconfirmed bool
 }
 
 // Side is one end of a dialog, and how that end knows it.
@@ -130,7 +131,7 @@ func (d *Dialog) link() *Dialog {
 // Fork returns another dialog of the same INVITE, whose callee is still to be filled in.
 func (d *Dialog) Fork(callee transport.Flow, behindNAT bool) *Dialog {
 	fork := &Dialog{
-		Sides: d.Sides, PrivateNumber: d.PrivateNumber, VerifiedCaller: d.VerifiedCaller, Media: d.Media, id: d.id, born: d.born, epoch: d.epoch,
+		Sides: d.Sides, PrivateNumber: d.PrivateNumber, VerifiedCaller: d.VerifiedCaller, Media: d.Media, Emergency: d.Emergency, id: d.id, born: d.born, epoch: d.epoch,
 		TopologyHidden: d.TopologyHidden, CallerRewritten: d.CallerRewritten, CalleeRewritten: d.CalleeRewritten,
 	}
 	side := &fork.Sides[Callee]

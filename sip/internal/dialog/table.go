@@ -32,6 +32,7 @@ type Ending struct {
 	Answered, Ended time.Time // of a recovered dialog, the first is unknown and zero
 	Cause           Cause
 	Reasons         []string // of its BYE
+	Unconfirmed     bool     // a side could not be asked, and may still have the call
 }
 
 // Hooks are told of a dialog under its lock, and must not block.
@@ -166,13 +167,19 @@ func (t *Table) linger(d *Dialog) {
 
 func (t *Table) end(d *Dialog, cause Cause, reasons ...string) {
 	if d.State == Confirmed {
-		t.hooks.Ended(d, Ending{d.answered, time.Now(), cause, reasons})
+		t.hooks.Ended(d, Ending{d.answered, time.Now(), cause, reasons, d.unconfirmed})
 	}
 	// A dialog that only expired may still have a live call, whose BYE must cross.
 	if expired := cause == Expired || cause == Unanswered; expired || d.Recovered {
 		t.recovery.remember(d, expired)
 	}
 	d.State = Terminating
+}
+
+// Lose removes a dialog of which a side can no longer be reached.
+func (t *Table) Lose(d *Dialog) {
+	d.unconfirmed = true
+	t.Remove(d, Unanswered)
 }
 
 // Remove ends a dialog, if it has not ended, and lets nothing more cross.

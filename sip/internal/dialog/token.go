@@ -40,6 +40,7 @@ const (
 	calleeRewritten
 	callerPrivate
 	calleePrivate
+	emergency
 )
 
 // Reference names one side of a dialog. It proves nothing.
@@ -109,7 +110,7 @@ func (s *Side) Token(secret *policy.Secret) string {
 	}
 	flags := bit(d.TopologyHidden, topologyHidden) | bit(d.CallerRewritten, callerRewritten) | bit(d.CalleeRewritten, calleeRewritten) |
 		bit(d.Sides[Caller].PrivacyApplies, callerPrivacyApplies) | bit(d.Sides[Callee].PrivacyApplies, calleePrivacyApplies) |
-		bit(d.Sides[Caller].Private, callerPrivate) | bit(d.Sides[Callee].Private, calleePrivate)
+		bit(d.Sides[Caller].Private, callerPrivate) | bit(d.Sides[Callee].Private, calleePrivate) | bit(d.Emergency, emergency)
 	var scratch [256]byte
 	e := append(encoder(scratch[:0]), tokenFormat, flags).uint32(uint32(d.born)).uint32(d.epoch)
 	for i := range d.Sides {
@@ -134,6 +135,7 @@ func openToken(s *trunk.Snapshot, relay *media.Relay, reference Reference, token
 	d.setFlags(flags)
 	d.CallerRewritten, d.CalleeRewritten = flags&callerRewritten != 0, flags&calleeRewritten != 0
 	d.Sides[Caller].Private, d.Sides[Callee].Private = flags&callerPrivate != 0, flags&calleePrivate != 0
+	d.Emergency = flags&emergency != 0
 	d.born, d.epoch = int64(in.fixed(4)), in.fixed(4)
 	in.trunksAndFlows(s, d)
 	far := holder.Other()

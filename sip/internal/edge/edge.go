@@ -1,10 +1,13 @@
 // Package edge is the edge proxy of RFC 5626 §5, between another node and a trunk
-// whose flow this node holds. It keeps no state: that node has the call, and makes every edit.
+// whose flow this node holds. It keeps no dialog: that node has the call, and makes every edit.
 package edge
 
 import (
 	"strconv"
 	"strings"
+	"sync"
+	"sync/atomic"
+	"time"
 
 	"github.com/stirgate/stirgate/sip/internal/location"
 	"github.com/stirgate/stirgate/sip/internal/message"
@@ -13,13 +16,20 @@ import (
 	"github.com/stirgate/stirgate/sip/internal/trunk"
 )
 
-const branchPrefix = "z9hG4bK-"
+const (
+	branchPrefix   = "z9hG4bK-"
+	maxWatchedByes = 10_000
+)
 
 // Proxy passes on the messages that carry one of this node's flow tokens.
 type Proxy struct {
 	Transport    *transport.Layer
 	Transactions *transaction.Layer
 	Bindings     *location.Table
+	Silence      time.Duration // after which this node takes a BYE over
+
+	byes    sync.Map // the branch of each BYE that another node has not answered
+	waiting atomic.Int64
 }
 
 // Request reports whether a request's first Route has a flow token for this node, and handles it if so.
@@ -36,7 +46,9 @@ func (p *Proxy) Request(s *trunk.Snapshot, r *transaction.Request) bool {
 		p.toTrunk(s, r, token)
 	} else if token, ok := location.OpenFlowToken(s, sealed, node, r.CallID, r.ToTag); ok && r.ToTag != r.FromTag &&
 		(source == token.Near.Addr.Addr() || source == p.trunkFlow(s, &r.In, token).Addr.Addr()) {
-		p.forward(s, r, token.Trunk, flowTo(&r.In, token.Far))
+		if p.forward(s, r, token.Trunk, flowTo(&r.In, token.Far)) && r.Method == "BYE" {
+			p.watchBye(s, r, token.Trunk)
+		}
 	} else {
 		return false
 	}
@@ -78,10 +90,10 @@ func (p *Proxy) toTrunk(s *trunk.Snapshot, r *transaction.Request, token locatio
 }
 
 // forward follows RFC 3261 §16.11. The branch holds the way back, and is the same for an INVITE and its CANCEL.
-func (p *Proxy) forward(s *trunk.Snapshot, r *transaction.Request, id trunk.ID, flow transport.Flow) {
+func (p *Proxy) forward(s *trunk.Snapshot, r *transaction.Request, id trunk.ID, flow transport.Flow) (sent bool) {
 	if r.Hops == 0 {
 		p.Transactions.Reply(r, 483, "Too Many Hops")
-		return
+		return false
 	} else if r.Hops > 0 {
 		r.Set(message.MaxForwards, strconv.Itoa(r.Hops-1))
 	}
@@ -91,6 +103,31 @@ func (p *Proxy) forward(s *trunk.Snapshot, r *transaction.Request, id trunk.ID, 
 	r.Push(message.Via, p.Transport.Local(&flow).Via(flow.Protocol, branch))
 	path := trunkOf(s, id).Path(flow)
 	p.Transport.Write(&path, r.Message)
+	return true
+}
+
+// watchBye sends a BYE that the other node leaves unanswered to this one, which recovers the dialog
+// from its token. It goes by the network, since that dialog knows the trunk by this node's address.
+func (p *Proxy) watchBye(s *trunk.Snapshot, r *transaction.Request, id trunk.ID) {
+	via, _ := message.ParseVia(r.First(message.Via))
+	if _, repeated := p.byes.Load(via.Branch); repeated || p.waiting.Load() >= maxWatchedByes {
+		return
+	}
+	self := flowTo(&r.In, location.End{Addr: p.Transport.Called(&r.In)})
+	if host := p.Transport.Local(&self).Host; self.Protocol == transport.TLS {
+		if _, literal := message.HostAddr(host); !literal {
+			self.Name = host
+		}
+	}
+	path, data := trunkOf(s, id).Path(self), r.Bytes()
+	p.byes.Store(via.Branch, true)
+	p.waiting.Add(1)
+	time.AfterFunc(p.Silence, func() {
+		p.waiting.Add(-1)
+		if _, unanswered := p.byes.LoadAndDelete(via.Branch); unanswered {
+			p.Transport.Send(&path, data, nil)
+		}
+	})
 }
 
 // viaContext is no tag, so a branch's token never opens as a Route's.
@@ -106,6 +143,7 @@ func (p *Proxy) Response(s *trunk.Snapshot, m *message.Message, in *transport.Ar
 	next, _ := message.ParseVia(m.First(message.Via))
 	back, ok := location.OpenFlowToken(s, sealed, p.Transport.Called(in), m.CallID, viaContext(next.Branch))
 	if ok {
+		p.byes.Delete(m.Top.Branch)
 		path := trunkOf(s, back.Trunk).Path(flowTo(in, back.Near))
 		p.Transport.Write(&path, m)
 	}

@@ -194,10 +194,9 @@ func (t *Table) save(ctx context.Context, batch []*Binding) error {
 
 func (t *Table) load(ctx context.Context) error {
 	records, revision, err := t.sync.store.Load(ctx, t.sync.revision)
-	if err != nil {
-		return err
+	if err == nil {
+		t.sync.revision = revision
 	}
-	t.sync.revision = revision
 	for _, stored := range records {
 		r := record{Binding: new(Binding)}
 		if err := json.Unmarshal([]byte(stored.Value), &r); err != nil || r.Version != recordVersion || !r.Addr.IsValid() {
@@ -207,7 +206,7 @@ func (t *Table) load(ctx context.Context) error {
 		r.listener = t.transport.ListenerAt(transport.ProtocolNamed(r.Protocol), r.Node)
 		t.merge(r.Binding)
 	}
-	return nil
+	return err
 }
 
 // merge takes a stored binding if it is the later. If it is not, a node has saved late, and is corrected.

@@ -12,9 +12,10 @@ import (
 const sdpType = "application/sdp"
 
 var (
-	sdpPart    = regexp.MustCompile(`(?im)^content-type[ \t]*:[ \t]*application/sdp\b`)
-	partLength = regexp.MustCompile(`(?im)^content-length[ \t]*:.*\n`)
-	headEnd    = regexp.MustCompile(`\n\r?\n`)
+	sdpPart         = regexp.MustCompile(`(?im)^content-type[ \t]*:[ \t]*application/sdp\b`)
+	partLength      = regexp.MustCompile(`(?im)^content-length[ \t]*:.*\n`)
+	relayedProtocol = regexp.MustCompile(`(?i)^(RTP/|UDP/TLS/RTP/|udptl$)`)
+	headEnd         = regexp.MustCompile(`\n\r?\n`)
 )
 
 // HasSDP reports whether a message's body is, or holds, a session description.
@@ -54,12 +55,14 @@ func description(m *message.Message) (sdp string, replace func(string)) {
 
 // Hide takes what names the sender's hosts out of a message's SDP. Unless that
 // has been through an engine, its connection addresses go too, and so does its media.
+// So do those of a stream that no engine relays, such as MSRP.
 func Hide(m *message.Message, relayed bool, namesHost func(line string) bool) {
 	sdp, replace := description(m)
 	if sdp == "" {
 		return
 	}
 	var kept strings.Builder
+	direct := !relayed
 	const nowhere = "IN IP4 0.0.0.0"
 	for line := range strings.Lines(sdp) {
 		line = strings.TrimRight(line, "\r\n")
@@ -72,11 +75,13 @@ func Hide(m *message.Message, relayed bool, namesHost func(line string) bool) {
 			line = "o=- " + fields[1] + " " + fields[2] + " " + nowhere
 		case kind == "s":
 			line = "s=-"
-		case kind == "c" && !relayed:
+		case kind == "m":
+			direct = !relayed || len(fields) < 3 || !relayedProtocol.MatchString(fields[2])
+		case kind == "c" && direct:
 			line = "c=" + nowhere
 		case kind == "a" && attribute == "rtcp" && len(fields) > 0:
 			line = "a=" + fields[0]
-		case kind == "m", kind == "c", kind == "v", kind == "t", kind == "b", kind == "a" && (attribute == "fingerprint" || attribute == "crypto"):
+		case kind == "c", kind == "v", kind == "t", kind == "b", kind == "a" && (attribute == "fingerprint" || attribute == "crypto"):
 		case kind != "a", attribute == "ssrc", attribute == "ssrc-group", attribute == "tool", namesHost(line):
 			continue
 		}

@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"sync"
 	"sync/atomic"
 )
@@ -14,10 +15,11 @@ const maxQueued = 64
 // Session is the media of one INVITE to one address, with the dialogs that it makes.
 // Each message of that call must pass through [Session.Queue], which keeps their order.
 type Session struct {
-	relay  *Relay
-	callID string        // as the engines know it
-	serial uint32        // tells it from the call's other sessions
-	engine atomic.Uint32 // an engineID
+	relay   *Relay
+	callID  string        // as the engines know it
+	serial  uint32        // tells it from the call's other sessions
+	engine  atomic.Uint32 // an engineID
+	resumed bool          // so it may have moved to another engine than its reference names
 
 	mu      sync.Mutex
 	queue   []func() // the first is being run
@@ -57,7 +59,7 @@ func (r *Relay) Resume(callID, reference string) *Session {
 		return nil
 	}
 	s := r.session(callID, engineID(binary.BigEndian.Uint32([]byte(reference))), binary.BigEndian.Uint32([]byte(reference[4:])))
-	s.begun = true
+	s.begun, s.resumed = true, true
 	return s
 }
 
@@ -126,8 +128,14 @@ func (s *Session) Release() {
 	s.mu.Unlock()
 	if last {
 		s.Queue(func() {
-			if e := s.current(); e != nil && s.begun {
-				go s.delete(e) // the BYE need not wait for it
+			engines := []*engine{s.current()}
+			if s.resumed {
+				engines = append(slices.DeleteFunc(s.relay.up(), func(e *engine) bool { return e == engines[0] }), engines[0])
+			}
+			for _, e := range engines {
+				if e != nil && s.begun {
+					go s.delete(e) // the BYE need not wait for it
+				}
 			}
 			s.negotiation = negotiation{ended: true}
 		})

@@ -86,12 +86,16 @@ func (h *channels) answered(d *dialog.Dialog) {
 }
 
 func (h *channels) ended(d *dialog.Dialog) {
-	for i := range d.Sides {
-		if side := &d.Sides[i]; side.HasChannel {
-			h.mu.Lock()
-			delete(h.of(side.Trunk).answered, side)
-			h.mu.Unlock()
-		}
+	h.free(&d.Sides[dialog.Caller])
+	h.free(&d.Sides[dialog.Callee])
+}
+
+func (h *channels) free(side *dialog.Side) {
+	if side.HasChannel {
+		h.mu.Lock()
+		defer h.mu.Unlock()
+		side.HasChannel = false
+		delete(h.of(side.Trunk).answered, side)
 	}
 }
 

@@ -153,6 +153,9 @@ func (p *Proxy) recover(s *trunk.Snapshot, r *transaction.Request, from, rebuilt
 	err := p.Dialogs.Recover(from.Dialog(), r.Method, removed, s.MaxDialogs)
 	switch {
 	case err == nil:
+		if d := from.Dialog(); d.State == dialog.Terminating { // the BYE of one that had expired
+			d.Media.Release()
+		}
 		return true
 	case errors.Is(err, dialog.ErrOnlyBye):
 		p.Transactions.Reply(r, 403, "Forbidden")

@@ -45,7 +45,7 @@ func (c *call) newBranch(next transport.Destination, session *media.Session, bod
 // newDialog describes the call as the caller knows it. The callee's side is the same but for what is rewritten later.
 func (c *call) newDialog(next transport.Flow) *dialog.Dialog {
 	a, m, d := c.attempt, c.request, c.proxy.Dialogs.New()
-	d.TopologyHidden, d.PrivateNumber = a.hideTopology, a.Withheld
+	d.TopologyHidden, d.PrivateNumber, d.Emergency = a.hideTopology, a.Withheld, a.Emergency
 	caller, callee := &d.Sides[dialog.Caller], &d.Sides[dialog.Callee]
 	caller.Trunk, caller.Flow, caller.BehindNAT, caller.PrivacyApplies = c.from, c.in.Back, c.in.BehindNAT, a.Restored
 	callee.Trunk, callee.Flow, callee.Next, callee.PrivacyApplies = a.to, next, next, a.Screen.Caller

@@ -64,8 +64,8 @@ func (c *call) withoutRelay(err error) {
 	}
 }
 
-// passUnrelayed readies a message whose SDP no engine took. Its media goes
-// direct, unless the topology is hidden: then none flows until the next offer.
+// passUnrelayed readies a message whose SDP no engine took. Its media goes direct.
+// If the topology is hidden, none flows until the next offer, but on an emergency call.
 func (p *Proxy) passUnrelayed(d *dialog.Dialog, m *message.Message, err error) {
 	if err == nil {
 		return
@@ -73,7 +73,7 @@ func (p *Proxy) passUnrelayed(d *dialog.Dialog, m *message.Message, err error) {
 	if !errors.Is(err, media.ErrEnded) {
 		p.Monitor.Sampled.Warn().Err(err).Str("call_id", m.CallID).Msg("SDP within a call could not go through rtpengine")
 	}
-	if d.TopologyHidden {
+	if d.TopologyHidden && !d.Emergency {
 		media.Hide(m, false, func(string) bool { return false })
 	}
 }

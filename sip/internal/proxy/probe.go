@@ -51,7 +51,7 @@ func (*dialogProbe) Accepts(*transport.Arrival) bool { return true }
 
 func (q *dialogProbe) Response(m *message.Message) {
 	if m.Status >= 200 {
-		q.run(func() { q.finish(m.Status != 481 && m.Status != 408) }) // RFC 3261 §12.2.1.2
+		q.run(func() { q.finish(m.Status) })
 	}
 }
 
@@ -60,9 +60,9 @@ func (q *dialogProbe) Failed(status int) {
 	q.run(func() {
 		switch to, ok := q.proxy.fallback(q.side, q.next); {
 		case q.side.Next != q.next: // it has been heard from somewhere else
-			q.finish(true)
+			q.finish(200)
 		case status != 503 || q.waited:
-			q.finish(false)
+			q.finish(408)
 		case ok && !q.triedTo:
 			q.triedTo = true
 			q.send(&to)
@@ -83,10 +83,18 @@ func (q *dialogProbe) run(step func()) {
 	}
 }
 
-func (q *dialogProbe) finish(alive bool) {
-	if q.side.Probed = false; !alive {
-		q.proxy.Monitor.Sampled.Info().Str("trunk", q.side.Trunk.Name()).Str("call_id", q.side.CallID).
-			Msg("a dialog has ended: the trunk did not answer OPTIONS within it")
-		q.proxy.Dialogs.Remove(q.side.Dialog(), dialog.Unanswered)
+// finish follows RFC 3261 §12.2.1.2. But a trunk that asked for no probes loses no call to silence: that only stops counting towards max_calls.
+func (q *dialogProbe) finish(status int) {
+	p, side, d := q.proxy, q.side, q.side.Dialog()
+	switch side.Probed = false; {
+	case status == 481:
+		p.Monitor.Sampled.Info().Str("trunk", side.Trunk.Name()).Str("call_id", side.CallID).Msg("a dialog has ended: the trunk no longer has it")
+		p.Dialogs.Remove(d, dialog.Unanswered)
+	case status != 408:
+	case side.Trunk.DialogProbeInterval == 0 || d.Emergency:
+		p.channels.free(side)
+	default:
+		p.Monitor.Sampled.Info().Str("trunk", side.Trunk.Name()).Str("call_id", side.CallID).Msg("a dialog has ended: the trunk did not answer OPTIONS within it")
+		p.Dialogs.Lose(d)
 	}
 }

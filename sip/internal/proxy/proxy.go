@@ -61,7 +61,11 @@ func New(options Options) *Proxy {
 			options.Answered(d, at)
 		},
 		Ended: func(d *dialog.Dialog, ending dialog.Ending) {
-			if d.Media.Release(); !d.Recovered {
+			// Where the call may well go on, its session is left to a BYE, or to the engine's own timeout.
+			if !ending.Unconfirmed && (!d.Emergency || ending.Cause != dialog.Expired) {
+				d.Media.Release()
+			}
+			if !d.Recovered {
 				p.Correlation.release(d)
 			}
 			p.channels.ended(d)
