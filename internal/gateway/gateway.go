@@ -203,6 +203,7 @@ func replayMembers(settings *config.Settings) int {
 
 func (g *Gateway) startInterfaces(a *assembly) error {
 	options := sip.Options{Listeners: a.bound, MaxConnections: a.settings.Limits.Connections, Log: g.log, Events: g.observe, Dialogs: g.observeDialog}
+	options.TrunksMissing = func() bool { return g.directory.Outage() != "" }
 	store := bindings.NewStore(databaseOptions(a.settings))
 	options.Bindings, g.closers = store, append(g.closers, store.Close)
 	if g.mirror != nil {
