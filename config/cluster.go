@@ -32,7 +32,7 @@ func (l *loader) readCluster(s *tree.Section) {
 	switch admin := l.settings.Admin; {
 	case len(urls) > maxNodes:
 		nodes.Fail("has %d nodes; the limit is %d", len(urls), maxNodes)
-	case len(urls) > 0 && (admin == nil || admin.APIToken.Reveal() == ""):
+	case len(urls) > 0 && (admin == nil || admin.APIToken.Reveal() == "" && len(l.settings.Unset) == 0):
 		nodes.Fail("needs admin.api_token, with which the nodes ask each other; give them all the same")
 	case slices.ContainsFunc(l.settings.Cluster.Nodes, inTheClear):
 		l.warn(nodes, "the API token and call records cross the network unencrypted; use https://")

@@ -83,7 +83,15 @@ func traceWords[T ~string](values []T) (words []string) {
 	return words
 }
 
-func traceReasons() []string { return append(traceWords(sti.Reasons()), records.Causes...) }
+func traceReasons() []string {
+	words := traceWords(sti.Reasons())
+	for _, cause := range records.Causes {
+		if !slices.Contains(words, cause) {
+			words = append(words, cause)
+		}
+	}
+	return words
+}
 
 func (t *tracer) readWords() error {
 	if err := records.CheckStatus(t.query.Status); err != nil {

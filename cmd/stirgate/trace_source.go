@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"os"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -70,6 +71,9 @@ func (s *recordSource) locate() (err error) {
 		}
 		if s.country = cmp.Or(s.country, s.settings.Country); s.local {
 			s.cluster.URLs = nil
+		}
+		if s.cluster.Token = cmp.Or(strings.TrimSpace(os.Getenv(tokenVariable)), s.cluster.Token); s.cluster.Token == "" && len(s.cluster.URLs) > 0 {
+			return fmt.Errorf("%w\nThe other nodes need admin.api_token: set that variable or $%s, or give --local", s.settings.Unset, tokenVariable)
 		}
 	}
 	s.country = cmp.Or(s.country, "US")

@@ -13,15 +13,20 @@ func TestTrace(t *testing.T) {
 	testscript.Run(t, testscript.Params{
 		Dir: "testdata/trace",
 		Setup: func(env *testscript.Env) error {
-			manual, err := os.ReadFile("../../docs/operations.md")
-			if err != nil {
-				return err
-			}
-			// The manual's examples: its record, and the table that trace makes of it.
-			for name, opening := range map[string]string{"manual.jsonl": "```json\n", "manual.txt": "--since 2026-03-01\n"} {
-				_, example, _ := strings.Cut(string(manual), opening)
+			// The manual's examples: its record, what trace and traceback make of it, and their settings.
+			files := map[string]string{"stirgate.yaml": "listen: udp://127.0.0.1\n"}
+			for _, e := range []struct{ file, page, opening string }{
+				{"manual.jsonl", "records", "```json\n"}, {"manual.txt", "records", "--since 2026-03-01\n"}, {"traceback.txt", "traceback", "AM ET'\n"},
+				{"stirgate.yaml", "records", "```yaml\n"}, {"stirgate.yaml", "traceback", "```yaml\n"},
+			} {
+				manual, err := os.ReadFile("../../docs/" + e.page + ".md")
+				if err != nil {
+					return err
+				}
+				_, example, _ := strings.Cut(string(manual), e.opening)
 				example, _, _ = strings.Cut(example, "```")
-				if err := os.WriteFile(env.WorkDir+"/"+name, []byte(example), 0o600); err != nil {
+				files[e.file] += example
+				if err := os.WriteFile(env.WorkDir+"/"+e.file, []byte(files[e.file]), 0o600); err != nil {
 					return err
 				}
 			}

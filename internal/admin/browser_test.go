@@ -99,7 +99,7 @@ func anHour(s *Server) {
 		load := 1 + 0.3*math.Sin(float64(minute)/7) + 0.08*math.Sin(float64(minute)*2.3)
 		for verstat, calls := range map[string]float64{passed: 190, "No-TN-Validation": 46, failed: float64(2 + minute%4), "": 85} {
 			for range int(calls * load) {
-				s.Observe(&policy.Event{Time: time.Now().Add(-time.Duration(minute) * time.Minute), Verstat: verstat, Final: true})
+				s.Observe(&policy.Event{Time: time.Now().Add(-time.Duration(minute) * time.Minute), Verstat: verstat, Attest: "A", Final: true})
 			}
 		}
 	}
@@ -127,6 +127,7 @@ func TestConsoleInChromium(t *testing.T) {
 	b.expect(`all(".attempt").length`, "2")
 	b.expect(`texts(".attempt:last-child .chain:not(.passed) :is(.number, .link text:not(.role))")`, "+12025550100|shaken|+13125550123|div|+14155550111")
 	b.expect(`texts(".attempt:last-child :is(h4, ins b)")`, "shaken received and sent on|div added here|Request-URI:|Diversion:|Identity:")
+	b.expect(`texts(".rung .callee.back") + " " + texts(".rung .caller.back")`, "302 Moved|180 Ringing|200 OK 200 OK")
 	b.look("forwarded")
 
 	b.load(chromedp.Navigate(site + "/calls?verdict=failed"))

@@ -36,6 +36,15 @@ func story() []policy.Event {
 	second.ToTrunk, second.Target, second.Leg, second.Status, second.Final = "carrier", mobile, "diverting", 200, true
 	second.Rule, second.Evidence, second.IdentityOut = "redirect", "trunk office redirected "+office+" to "+mobile, []string{ab, bc}
 	second.After = headers(mobile, "", policy.Header{Name: "Diversion", Value: "<sip:+" + office + "@192.0.2.1>;reason=unconditional"})
+	step := func(ms int, callee, sent bool, line string) policy.Step {
+		return policy.Step{Time: first.Time.Add(time.Duration(ms) * time.Millisecond), Callee: callee, Sent: sent, StartLine: line}
+	}
+	first.Ladder = []policy.Step{
+		step(0, false, false, "INVITE sip:+"+office+"@192.0.2.1"), step(1, true, true, "INVITE sip:+"+office+"@203.0.113.7"), step(24, true, false, "302 Moved"),
+	}
+	second.Ladder = []policy.Step{
+		step(25, true, true, "INVITE sip:+"+mobile+"@198.51.100.10"), step(900, true, false, "180 Ringing"), step(4200, true, false, "200 OK"), step(4200, false, true, "200 OK"),
+	}
 	replay.CallID, replay.Dialled, replay.Target, replay.Status, replay.Final = "5f1c09d2b7@198.51.100.10", other, other, 486, true
 	replay.Verstat, replay.Reason, replay.Detail = failed, "broken-chain", "the chain ends at "+mobile+", but the target is "+other
 	replay.IdentityIn, replay.Before, replay.After = []string{ab, bc}, headers(other, ""), headers(other, ";verstat="+failed)
@@ -66,6 +75,7 @@ func TestSearch(t *testing.T) {
 	for query, want := range map[string]int{
 		"": 3, "q=(415)+555-0111": 1, "q=555-0188": 1, "q=tel:%2B1-312-555-0123": 2, "q=+a84b4c76+": 2, "q=123E4567-E89B": 3, "q=nobody": 0,
 		"verdict=failed": 1, "reason=broken-chain": 1, "trunk=office": 2, "trunk=office&verdict=passed": 1,
+		"status=486": 1, "status=3xx": 1, "outcome=passed": 2, "outcome=signed-a": 0, "since=1h": 3, "until=2020-01-01": 0, "status=2": 0,
 	} {
 		if got := len(callLink.FindAllString(get(s, "/calls?"+query).Body.String(), -1)); got != want {
 			t.Errorf("%q: got %d rows, want %d", query, got, want)
@@ -125,6 +135,8 @@ func marked() policy.Event {
 	return policy.Event{
 		Time: time.Now(), CallID: markup, Instance: markup, Caller: markup, Dialled: markup, Target: markup, Evidence: markup,
 		Attest: markup, OrigID: markup, SPC: markup, Verstat: failed, Reason: "malformed", Detail: markup, NotSigned: markup, Final: true,
+		FromTrunk: "carrier", ToTrunk: "office", OutCallID: markup, Chain: []string{markup}, X5U: markup, Phrase: markup, Reasons: []string{markup},
+		Redress: markup, Cause: "loop", CauseDetail: markup, Ladder: []policy.Step{{Time: time.Now(), StartLine: markup}},
 		IdentityIn: []string{token, markup, shaken(markup, office)}, Before: []policy.Header{{Name: markup, Value: markup}},
 	}
 }

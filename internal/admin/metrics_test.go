@@ -25,7 +25,7 @@ func eventful() *policy.Event {
 	return &policy.Event{
 		Time: time.Now(), Door: "proxy", FromTrunk: "carrier", ToTrunk: "office", Leg: "terminating", Attest: "A",
 		Verstat: "TN-Validation-Failed", Reason: "revoked", PriorityVerstat: "RPH-Validation-Passed", NotSigned: "no key",
-		Findings: []string{"analytics"}, Emergency: true, Status: 200, Final: true, Took: 70 * time.Microsecond,
+		Findings: []string{"analytics"}, Emergency: true, FarEndCode: 436, Signer: "100A", Status: 200, Final: true, Took: 70 * time.Microsecond,
 	}
 }
 
@@ -33,6 +33,7 @@ func scrape() string {
 	s, event := serve(Settings{}), eventful()
 	s.Observe(&policy.Event{FromTrunk: "carrier", ToTrunk: "office", Status: 302, Took: time.Second})
 	s.Observe(event)
+	s.Observe(&policy.Event{FromTrunk: "office", Cause: "rate", Count: 40, Status: 503, Final: true})
 	s.Observe(&policy.Event{Door: "rest", FromTrunk: "sbc\xff", Attest: "invented", Status: 200, Final: true})
 	return get(s, "/metrics").Body.String()
 }
@@ -49,6 +50,9 @@ stirgate_not_signed_total{trunk="carrier"} 1
 stirgate_findings_total{finding="analytics",trunk="carrier"} 1
 stirgate_priority_calls_total{trunk="carrier",verdict="passed"} 1
 stirgate_emergency_calls_total{status="2xx",trunk="carrier"} 1
+stirgate_refused_calls_total{cause="rate",trunk="office"} 40
+stirgate_far_end_failures_total{code="436",signer="100A",trunk="office"} 1
+stirgate_trunk_info{kind="customer",trunk="office"} 1
 stirgate_ready 1
 stirgate_calls_in_setup 37
 stirgate_connections 4

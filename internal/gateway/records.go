@@ -7,6 +7,7 @@ import (
 	"crypto/x509"
 	"io"
 	"os"
+	"strings"
 
 	"github.com/stirgate/stirgate/config"
 	"github.com/stirgate/stirgate/internal/records"
@@ -87,5 +88,10 @@ func Contacts(settings *config.Settings, warnings io.Writer) map[string]tracebac
 
 // Report makes a report from the database of a gateway with these settings.
 func Report(ctx context.Context, settings *config.Settings, query report.Query) (*report.Report, error) {
+	for _, unset := range settings.Unset {
+		if strings.HasPrefix(unset.Text, "database_env") {
+			return nil, config.Problems{unset} // SQLite in its place would say that there were no calls
+		}
+	}
 	return report.Read(ctx, databaseOptions(settings), query)
 }

@@ -31,10 +31,19 @@ func TestPacket(t *testing.T) {
 				"0000 0005 0016 20010db8000000000000000000000001  0000 0006 0016 00000000000000000000ffffc6336402" + payload,
 		},
 	} {
-		seen := capture{time.Unix(1700000000, 123456789), test.transport, netip.MustParseAddrPort(test.source), carrier, []byte("SIP")}
+		seen := capture{time.Unix(1700000000, 123456789), test.transport, netip.MustParseAddrPort(test.source), carrier, []byte("SIP"), ""}
 		got := hex.EncodeToString(appendPacket(nil, &seen, 2001, test.password))
 		if want := strings.ReplaceAll(test.want, " ", ""); got != want {
 			t.Errorf("%s:\n got %s\nwant %s", test.name, got, want)
+		}
+	}
+}
+
+func TestCorrelationID(t *testing.T) {
+	for id, want := range map[string]string{"ab": "\x00\x00\x00\x11\x00\x08ab", strings.Repeat("x", maxCorrelationID+1): ""} {
+		seen := capture{time.Now(), "udp", pbx, carrier, []byte("SIP"), id}
+		if packet := appendPacket(nil, &seen, 0, ""); len(packet) != 102+len(want) || !bytes.HasSuffix(packet, []byte(want+"\x00\x00\x00\x0f\x00\x09SIP")) {
+			t.Errorf("got %q", packet)
 		}
 	}
 }
@@ -83,7 +92,7 @@ func TestLostPacketsAreCountedAndTheCollectorIsTriedAgain(t *testing.T) {
 	lost := 0
 	c := collector{address: listen(t).LocalAddr().String(), lose: func(n int, _ error) { lost += n }}
 	defer c.hangUp()
-	seen := capture{time.Now(), "udp", pbx, carrier, []byte("a\nb\n")}
+	seen := capture{time.Now(), "udp", pbx, carrier, []byte("a\nb\n"), ""}
 	two := appendPacket(appendPacket(nil, &seen, 0, ""), &seen, 0, "")
 
 	c.connect()
@@ -110,7 +119,7 @@ func TestBadOptions(t *testing.T) {
 }
 
 func BenchmarkPacket(b *testing.B) {
-	seen := capture{time.Now(), "udp", pbx, carrier, make([]byte, 1200)}
+	seen := capture{time.Now(), "udp", pbx, carrier, make([]byte, 1200), ""}
 	var packet []byte
 	b.ReportAllocs()
 	for b.Loop() {

@@ -49,7 +49,7 @@ func outcome(verstat, attest, cause, toTrunk string) Outcome {
 // Causes lists why stirgate refuses a call or gives up an attempt, other than for a verdict or a finding.
 var Causes = []string{
 	"no-route", "suspended", "on-failure", "treatment", "loop", "redirect-refused", "rate", "max-calls", "media", "calls", "dialogs", "backlog", "draining",
-	"bad-request", "bad-extension", "too-many-hops", "bad-credentials", "no-response", "ring-time",
+	"bad-request", "bad-extension", "too-many-hops", "bad-credentials", "no-response", "unreachable", "ring-time",
 }
 
 // Refusal says why stirgate refused the call or gave the attempt up, with the setting.

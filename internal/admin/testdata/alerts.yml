@@ -38,6 +38,8 @@ tests:
       - {series: 'stirgate_next_hop_up{trunk="b",hop="2"}', values: 1x450}
       - {series: 'stirgate_shed_calls_total{cause="calls"}', values: 0+1x450}
       - {series: 'stirgate_calls_in_setup', values: 90x450}
+      - {series: 'stirgate_records_cut_short', values: 1x450}
+      - {series: 'stirgate_far_end_failures_total{signer="100A",code="436"}', values: 0+1x450}
       - {series: 'stirgate_calls_in_setup_limit', values: 100x450}
       - {series: 'stirgate_decision_seconds_bucket{le="0.001"}', values: 0+50x450}
       - {series: 'stirgate_decision_seconds_bucket{le="1"}', values: 0+100x450}
@@ -60,6 +62,8 @@ tests:
         exp_samples:
           - {labels: '{alertname="StirgateDown"}', value: 1}
           - {labels: '{alertname="StirgateTrunkDown"}', value: 1}
+          - {labels: '{alertname="StirgateRecordsCutShort"}', value: 1}
+          - {labels: '{alertname="StirgateSignaturesRejected"}', value: 1}
           - {labels: '{alertname="StirgateNextHopDown"}', value: 1}
           - {labels: '{alertname="StirgateSheddingCalls"}', value: 1}
           - {labels: '{alertname="StirgateNearCallLimit"}', value: 1}
@@ -75,3 +79,18 @@ tests:
           - {labels: '{alertname="StirgateCannotVerify"}', value: 1}
           - {labels: '{alertname="StirgateStaleTokens"}', value: 1}
           - {labels: '{alertname="StirgateVerificationFailures"}', value: 1}
+
+  # One customer's troubles are not critical.
+  - interval: 1m
+    input_series:
+      - {series: 'stirgate_next_hop_up{trunk="a",hop="1"}', values: 0x60}
+      - {series: 'stirgate_trunk_info{trunk="a",kind="customer"}', values: 1x60}
+      - {series: 'stirgate_shed_calls_total{cause="rate"}', values: 0+9x60}
+      - {series: 'stirgate_shed_calls_total{cause="max-calls"}', values: 0+9x60}
+      - {series: 'stirgate_refused_calls_total{trunk="a",cause="rate"}', values: 0+9x60}
+    promql_expr_test:
+      - eval_time: 1h
+        expr: count by (alertname, severity) (ALERTS)
+        exp_samples:
+          - {labels: '{alertname="StirgateCustomerDown",severity="warning"}', value: 1}
+          - {labels: '{alertname="StirgateTrunkAtLimit",severity="warning"}', value: 1}
