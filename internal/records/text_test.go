@@ -40,7 +40,7 @@ func TestReadMoment(t *testing.T) {
 	if start, end, _ := ReadMoment("2026-03-01", noon); noon.Sub(start) != day/2 || end.Sub(noon) != day/2 {
 		t.Errorf("a date runs from %v to %v", start, end)
 	}
-	for _, text := range []string{"", "24", "01/02/2026", "2026-02-30", "2026-03-01 12:00 EST", "--1h"} {
+	for _, text := range []string{"", "24", "01/02/2026", "2026-02-30", "2026-03-01 12:00 XST", "--1h"} {
 		if start, _, err := ReadMoment(text, noon); err == nil {
 			t.Errorf("%q is read as %v", text, start)
 		}

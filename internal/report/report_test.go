@@ -98,6 +98,7 @@ func testTwoNodes(t *testing.T, options database.Options) {
 	traffic(a, today.Add(-time.Hour))
 	traffic(b, today.Add(-time.Hour))
 	a.written(t)
+	b.expired = time.Now() // so that it keeps the rows that it has written
 	rows := b.changed(b.hours)
 	b.unwritten(rows)
 	b.written(t)
