@@ -41,7 +41,7 @@ func Run(ctx context.Context, options Options) error {
 			err = n.show(ctx, options)
 		}
 		if err == nil && options.Serve {
-			n.serve(ctx, options)
+			err = n.serve(ctx, options)
 		}
 		if n.close(); !retry {
 			return err
@@ -101,12 +101,23 @@ func (n *network) report(options Options, number int, f flow, o outcome) {
 }
 
 // serve places calls in a random order, until the context ends.
-func (n *network) serve(ctx context.Context, options Options) {
+func (n *network) serve(ctx context.Context, options Options) error {
+	lapsed, err := n.lapsedSigner()
+	if err != nil {
+		return err
+	}
+	n.linger = true
 	options.print("\nCalls keep flowing until you press Ctrl-C. The consoles:\n")
 	options.print("  http://%s/  C, which gives the last verdicts\n", n.consoles[gatewayC])
-	options.print("  http://%s/  B, which forwards\n", n.consoles[gatewayB])
+	options.print("  http://%s/  B, which forwards, and has a robocaller in its reports\n", n.consoles[gatewayB])
 	options.print("  http://%s/  A, which signs\n", n.consoles[gatewayA])
-	for {
+	options.print("Try also: stirgate report --config %s\n", n.lab.Path("b.yaml"))
+	for calls := firstCalls; ; calls = laterCalls {
+		for ; calls > 0 && ctx.Err() == nil; calls-- {
+			if err := n.placeTraffic(ctx, pickTraffic(), lapsed); err != nil && ctx.Err() == nil {
+				options.print("\nUNEXPECTED: %v\n", err)
+			}
+		}
 		i := rand.N(len(flows))
 		var before outcome
 		if flows[i].replays {
@@ -115,7 +126,7 @@ func (n *network) serve(ctx context.Context, options Options) {
 		o := n.place(ctx, flows[i], before)
 		select {
 		case <-ctx.Done():
-			return
+			return nil
 		case <-time.After(rand.N(2 * servePause)):
 		}
 		if o.fault != nil {

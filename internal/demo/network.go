@@ -28,12 +28,15 @@ const (
 	coreSwitch  = "switch"
 	spoofer     = "spoofer"
 	callee      = "callee"
+	dialler     = "dialler"
+	wholesaler  = "wholesaler"
 )
 
 var (
 	gateways  = []string{gatewayA, gatewayB, gatewayC}
 	gatewayOf = map[string]string{
 		caller: gatewayA, pbx: gatewayB, identityPBX: gatewayB, unknownPBX: gatewayB, coreSwitch: gatewayB, spoofer: gatewayC, callee: gatewayC,
+		dialler: gatewayB, wholesaler: gatewayB,
 	}
 	anyPort = netip.MustParseAddrPort("127.0.0.1:0")
 )
@@ -47,6 +50,7 @@ type network struct {
 	consoles map[string]string
 	stops    map[string]func() // of the gateways as they were first started
 	closers  []func()
+	linger   bool // answered calls stay up for a while
 }
 
 func (n *network) close() {

@@ -80,7 +80,9 @@ func (n *network) call(ctx context.Context, f flow) error {
 		}
 	}
 	for _, call := range dialled {
-		if err := call.HangUp(ctx); err != nil {
+		if n.linger {
+			hangUpLater(call, shortest, longest)
+		} else if err := call.HangUp(ctx); err != nil {
 			return err
 		}
 	}

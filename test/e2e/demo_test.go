@@ -19,11 +19,21 @@ func TestDemoServesAConsoleAndCleansUp(t *testing.T) {
 	demo.AwaitOutput("A, which signs")
 	console := regexp.MustCompile(`http://127\.0\.0\.1:\d+/`).FindString(demo.Output())
 	demo.Await("the replay in the console", func() bool {
-		response, err := http.Get(console + "calls")
+		response, err := http.Get(console + "calls?reason=broken-chain")
 		must(t, err)
 		defer response.Body.Close()
 		page, err := io.ReadAll(response.Body)
-		return err == nil && strings.Contains(string(page), "broken-chain")
+		return err == nil && strings.Contains(string(page), "call?at=")
+	})
+	config := regexp.MustCompile(`--config (\S+)`)
+	demo.Await("a robocaller and a bad signer in the reports", func() bool {
+		path := config.FindStringSubmatch(demo.Output())
+		if path == nil {
+			return false
+		}
+		customers, _ := l.Stirgate("report", "--config", path[1])
+		signers, _ := l.Stirgate("report", "--config", path[1], "--by", "signer")
+		return regexp.MustCompile(`dialler .*mostly short calls`).MatchString(customers) && regexp.MustCompile(`666X .*tokens fail`).MatchString(signers)
 	})
 	demo.Signal(syscall.SIGINT)
 	demo.Wait()
