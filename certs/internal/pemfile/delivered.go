@@ -46,6 +46,8 @@ func Delivered(data []byte, passphrase string) ([]*x509.Certificate, error) {
 
 func deliveredDER(der []byte, passphrase string) ([]*x509.Certificate, error) {
 	switch {
+	case len(der) == 0:
+		return nil, fmt.Errorf("%w, and is empty", ErrNoCertificate)
 	case isPKCS7(der):
 		return pkcs7Certificates(der)
 	case isPKCS12(der):

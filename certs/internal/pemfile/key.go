@@ -43,6 +43,8 @@ func Key(data []byte, passphrase string) (*ecdsa.PrivateKey, error) {
 
 func keyInDER(der []byte, passphrase string) (*ecdsa.PrivateKey, error) {
 	switch {
+	case len(der) == 0:
+		return nil, errors.New("it holds no private key, and is empty")
 	case isPKCS12(der):
 		key, _, err := readPKCS12(der, passphrase)
 		if err != nil {
@@ -54,7 +56,7 @@ func keyInDER(der []byte, passphrase string) (*ecdsa.PrivateKey, error) {
 	case isEncryptedPKCS8(der):
 		return decryptPKCS8(der, passphrase)
 	}
-	if _, err := x509.ParseCertificates(der); err == nil && len(der) > 0 {
+	if _, err := x509.ParseCertificates(der); err == nil {
 		return nil, errors.New("it holds no private key, but a certificate")
 	}
 	return parseKey(der)
