@@ -50,6 +50,7 @@ func outcome(verstat, attest, cause, toTrunk string) Outcome {
 var Causes = []string{
 	"no-route", "suspended", "on-failure", "treatment", "loop", "redirect-refused", "rate", "max-calls", "media", "calls", "dialogs", "backlog", "draining",
 	"bad-request", "bad-extension", "too-many-hops", "bad-credentials", "no-response", "unreachable", "ring-time",
+	"not-registered", "too-large", "bad-response", "bad-sdp",
 }
 
 // Refusal says why stirgate refused the call or gave the attempt up, with the setting.
