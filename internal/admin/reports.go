@@ -142,7 +142,8 @@ func (p *reportsPage) draw() {
 	}
 }
 
-// mixOf splits a customer's calls by how they were signed, and others' by their verdict.
+// mixOf splits a customer's calls by how they were signed, and others' by their
+// verdict. A signer's mix leaves out the calls that had none.
 func mixOf(view report.View, t *report.Totals) (mix tally) {
 	left := t.Calls
 	put := func(outcome records.Outcome, calls int64) {
@@ -155,7 +156,9 @@ func mixOf(view report.View, t *report.Totals) (mix tally) {
 		put(records.Outcome(records.Unverified), t.Unverified)
 		put(records.Outcome(records.Failed), t.Failed)
 	}
-	if view != report.ByCarrier {
+	if view == report.BySigner {
+		return mix
+	} else if view == report.ByCustomer {
 		put(records.SignedA, t.A)
 		put(records.SignedB, t.B)
 		put(records.SignedC, t.C)

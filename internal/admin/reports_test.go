@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"net/url"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -46,8 +47,8 @@ func callOfTheDay(n int, at time.Time) (e policy.Event, lasts time.Duration) {
 	return e, lasts
 }
 
-// provider is a console with 300 trunks and a day of calls, and then more.
-func provider(t *testing.T, more ...policy.Event) *Server {
+// provider is a console with 300 trunks and a day of calls.
+func provider(t *testing.T) *Server {
 	options := report.Options{Database: database.Options{Dir: t.TempDir()}, KeepNumbers: time.Hour, IsPeer: func(trunk string) bool { return trunk == "carrier" }}
 	totals, now := report.Open(options), time.Now()
 	var events []policy.Event
@@ -58,7 +59,7 @@ func provider(t *testing.T, more ...policy.Event) *Server {
 		}
 		at = at.Add(time.Duration(float64(4*time.Second) * (1.6 + math.Cos(float64(at.Sub(now))/float64(4*time.Hour)+1.5))))
 	}
-	events = append(events, more...)
+	events = append(slices.Insert(events, len(events)-latestCalls, marked()), story()...)
 	for i := range events {
 		totals.Observe(&events[i])
 	}
@@ -95,7 +96,7 @@ func counted(t *testing.T, totals *report.Store, events []policy.Event) bool {
 }
 
 func TestADayOfAProviderInChromium(t *testing.T) {
-	s := provider(t, append([]policy.Event{marked()}, story()...)...)
+	s := provider(t)
 	site, b := listen(t, s), openTab(t)
 	messages := chromedp.Console(b.ctx)
 

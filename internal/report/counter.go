@@ -147,6 +147,9 @@ func totalsOf(e *policy.Event) (t Totals) {
 		t.A, t.B, t.C = truth(e.Attest == "A"), truth(e.Attest == "B"), truth(e.Attest == "C")
 	}
 	verdict := records.VerdictOf(e.Verstat)
+	if t.Refused > 0 && e.Leg == "originating" {
+		verdict = records.NotJudged // it is what the call would have got
+	}
 	t.Passed, t.Unverified, t.Failed = truth(verdict == records.Passed), truth(verdict == records.Unverified), truth(verdict == records.Failed)
 	t.Sent = truth(records.Carried(e.Door) && e.ToTrunk != "")
 	t.Answered = t.Sent * truth(e.Status/100 == 2)
