@@ -30,7 +30,9 @@ func eventful() *policy.Event {
 }
 
 func scrape() string {
-	s, event := serve(Settings{}), eventful()
+	status := busy()
+	status.Trunks[1].Registers, status.RTPEngines, status.Lists = true, []Hop{{"udp://127.0.0.1:2223", true}}, []FetchedList{{}}
+	s, event := New(Options{Status: func() Status { return status }}), eventful()
 	s.Observe(&policy.Event{FromTrunk: "carrier", ToTrunk: "office", Status: 302, Took: time.Second})
 	s.Observe(event)
 	s.Observe(&policy.Event{FromTrunk: "office", Cause: "rate", Count: 40, Status: 503, Final: true})
