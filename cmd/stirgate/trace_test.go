@@ -14,10 +14,10 @@ func TestTrace(t *testing.T) {
 		Dir: "testdata/trace",
 		Setup: func(env *testscript.Env) error {
 			// The manual's examples: its record, what trace and traceback make of it, and their settings.
-			files := map[string]string{"stirgate.yaml": "listen: udp://127.0.0.1\n"}
+			files := map[string]string{"manual.yaml": "listen: udp://127.0.0.1\n"}
 			for _, e := range []struct{ file, page, opening string }{
 				{"manual.jsonl", "records", "```json\n"}, {"manual.txt", "records", "--since 2026-03-01\n"}, {"traceback.txt", "traceback", "AM ET'\n"},
-				{"stirgate.yaml", "records", "```yaml\n"}, {"stirgate.yaml", "traceback", "```yaml\n"},
+				{"manual.yaml", "records", "```yaml\n"}, {"manual.yaml", "traceback", "```yaml\n"},
 			} {
 				manual, err := os.ReadFile("../../docs/" + e.page + ".md")
 				if err != nil {
