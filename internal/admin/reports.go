@@ -158,7 +158,8 @@ func mixOf(view report.View, t *report.Totals) (mix tally) {
 	}
 	if view == report.BySigner {
 		return mix
-	} else if view == report.ByCustomer {
+	}
+	if view == report.ByCustomer {
 		put(records.SignedA, t.A)
 		put(records.SignedB, t.B)
 		put(records.SignedC, t.C)
