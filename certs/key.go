@@ -1,7 +1,6 @@
 package certs
 
 import (
-	"cmp"
 	"crypto"
 	"crypto/ecdsa"
 	"crypto/sha256"
@@ -23,7 +22,7 @@ var errNoCertificate = errors.New("the signer has no certificate yet")
 //
 // The zero Key has no files, and signs nothing until [Key.Use] is called.
 type Key struct {
-	files KeyFiles
+	files *KeyFiles // nil if it has none
 
 	current atomic.Pointer[Credential]
 	earlier atomic.Pointer[[]retiredCredential]
@@ -161,10 +160,15 @@ func (k *Key) Current(at time.Time) (*ecdsa.PrivateKey, *Certificate, error) {
 	return private, c.certificate, nil
 }
 
-func (k *Key) hasFiles() bool { return k.files.Chain != "" }
+func (k *Key) hasFiles() bool { return k.files != nil }
 
 // source names the chain for an operator.
-func (k *Key) source() string { return cmp.Or(k.files.Chain, k.X5U()) }
+func (k *Key) source() string {
+	if k.hasFiles() {
+		return k.files.Chain
+	}
+	return k.X5U()
+}
 
 // Warnings lists what the operator should put right: a key file that others can
 // read, a certificate within 30 days of its end, and what verifiers would refuse.
@@ -174,9 +178,8 @@ func (k *Key) Warnings(at time.Time) []string {
 		return nil
 	}
 	var f findings
-	if info, err := os.Stat(k.files.Key); err == nil && runtime.GOOS != "windows" {
-		f.unless(info.Mode().Perm()&0o004 == 0, "%s can be read by any user (mode %#o); run chmod 600 on it", k.files.Key, info.Mode().Perm())
-		f.unless(info.Mode().Perm()&0o044 != 0o040, "%s can be read by its group (mode %#o); run chmod 600 on it", k.files.Key, info.Mode().Perm())
+	if k.hasFiles() {
+		f.checkMode(k.files.Key)
 	}
 	name, leaf := k.source(), c.chain.line[0]
 	if err := c.checkValidity(at); err != nil {
@@ -190,6 +193,13 @@ func (k *Key) Warnings(at time.Time) []string {
 	f.unless(!c.certificate.delegate, "%s is a delegate certificate, which cannot sign a shaken token, so calls go out unsigned", name)
 	f.unless(!c.target.Private(), "the x5u %s is a special-purpose address, which verifiers outside a lab will not open", c.x5u)
 	return f
+}
+
+func (f *findings) checkMode(file string) {
+	if info, err := os.Stat(file); err == nil && runtime.GOOS != "windows" {
+		f.unless(info.Mode().Perm()&0o004 == 0, "%s can be read by any user (mode %#o); run chmod 600 on it", file, info.Mode().Perm())
+		f.unless(info.Mode().Perm()&0o044 != 0o040, "%s can be read by its group (mode %#o); run chmod 600 on it", file, info.Mode().Perm())
+	}
 }
 
 // Format prints the key's URL under every verb, so that no log can hold its secret.

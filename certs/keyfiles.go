@@ -19,7 +19,7 @@ func (f KeyFiles) Load() (*Key, error) {
 	if _, err := parseX5U(f.X5U); err != nil {
 		return nil, err
 	}
-	k := &Key{files: f}
+	k := &Key{files: &f}
 	c, digest, err := k.readFiles()
 	if err != nil {
 		return nil, err

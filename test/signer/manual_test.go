@@ -156,7 +156,7 @@ func TestGoingLive(t *testing.T) {
 	key, chain, _ := other.Write(l.Dir, "other")
 	token, _ := l.Stirgate("sign", "--key", key, "--certificate", chain, "--x5u", other.URL, "--orig", "+14155550114", "--dest", "+12025550100")
 	contains(t, l.Connect(carrier.Dial("+14155550114", "+12025550100", "Identity: "+strings.TrimSpace(token)), pbx).Verstat(), "TN-Validation-Passed")
-	g.Await("the calls in the records", func() bool { return strings.Count(run(t, l, steps[5]), "14155550114") >= 2 })
+	g.Await("the calls in the records", func() bool { return strings.Count(run(t, l, "set +e"+steps[5]+"true"), "14155550114") >= 2 })
 
 	g.Signal(syscall.SIGHUP)
 	g.AwaitOutput("reloaded")
