@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"testing"
 	"time"
+
+	"github.com/stirgate/stirgate/sip/internal/transaction"
 )
 
 func (r *rig) dialogEvent() DialogEvent {
@@ -84,6 +86,17 @@ func TestWhatClosesACallCrossesAfterItsBye(t *testing.T) {
 	b.ask(a, "NOTIFY", "Subscription-State: terminated")
 	b.send(b.next("NOTIFY"))
 	b.expect("481")
+}
+
+func TestADialogWhoseByeWasRefusedStillEnds(t *testing.T) {
+	t.Parallel()
+	r := newRig(t).start()
+	a, b := r.connect()
+	a.send(a.next("BYE"))
+	b.answer(b.expect("BYE"), 500)
+	a.expect("500")
+	time.Sleep(transaction.Timeout()) // half of its time; patience covers the rest
+	r.holds(0)
 }
 
 func TestAProbeOutlastsAClosedConnection(t *testing.T) {

@@ -4,6 +4,8 @@ import (
 	"errors"
 	"sync"
 	"time"
+
+	"github.com/stirgate/stirgate/sip/internal/transaction"
 )
 
 // maxRemembered is the size of one of the two generations of ended dialogs.
@@ -77,7 +79,8 @@ func (t *Table) Recover(d *Dialog, method string, trunkRemoved bool, limit int) 
 	case known: // its end has been told already
 		r.young.expired[d.id], r.held[d.id] = false, d
 		t.Enter(d)
-		t.linger(d)
+		d.State, d.expires = Terminating, t.now()+2*transaction.Timeout()
+		t.Linger(d)
 		return nil
 	}
 	// The callee's token leaves its tag open, so one call gets one entry, however many tags it tries.

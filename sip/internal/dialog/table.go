@@ -151,19 +151,17 @@ func (t *Table) Confirm(d *Dialog, session time.Duration) {
 	t.hooks.Answered(d, d.answered)
 }
 
-// End takes the end of the call. What is under way may still cross for a while.
+// End takes the end of the call. Once the transaction that ended it is over, Linger or Remove must follow.
 func (t *Table) End(d *Dialog, cause Cause, reasons ...string) {
 	if d.State < Terminating {
 		t.end(d, cause, reasons...)
-		t.linger(d)
+		d.expires = t.now() + 2*transaction.Timeout()
 	}
 }
 
-// linger keeps an ended dialog for a transaction, and for one that repeats it with credentials.
-func (t *Table) linger(d *Dialog) {
-	d.State, d.expires = Terminating, t.now()+2*transaction.Timeout()
-	t.schedule(d)
-}
+// Linger keeps an ended dialog for as long as a transaction takes, and one that repeats it with credentials.
+// Most need none of that, and so are spared the timer.
+func (t *Table) Linger(d *Dialog) { t.schedule(d) }
 
 func (t *Table) end(d *Dialog, cause Cause, reasons ...string) {
 	if d.State == Confirmed {

@@ -142,6 +142,8 @@ func (x *relay) respond(m *message.Message) {
 	awaited := d.AwaitsACK || x.from.Subscriptions > 0 || x.from.Other().Subscriptions > 0
 	if d.State == dialog.Terminating && settled && !awaited && (request.Method == "BYE" || request.Method == "NOTIFY") {
 		x.proxy.Dialogs.Remove(d, dialog.NeverSetUp)
+	} else if d.State == dialog.Terminating {
+		x.proxy.Dialogs.Linger(d)
 	}
 }
 
