@@ -45,9 +45,12 @@ type Event struct {
 	// and as they left. Identity is in IdentityIn and IdentityOut.
 	Before, After []Header
 
-	// Chain is the numbers that the call was forwarded from and to, by its
-	// tokens' claims, other than Caller, Dialled and Target.
+	// Chain is the numbers that the call was forwarded from and to, by its tokens'
+	// claims and by To, Diversion and History-Info, other than Caller, Dialled and Target.
 	Chain []string
+
+	// OtherCallers is the numbers in From and P-Asserted-Identity other than Caller.
+	OtherCallers []string
 
 	// What the shaken token says of its signer, whether or not it verified: its
 	// x5u and, if SPC is empty, the SPC of the certificate there, if that is known.

@@ -10,14 +10,18 @@ import (
 	"github.com/stirgate/stirgate/sti"
 )
 
-// maxChain bounds [Event.Chain].
-const maxChain = 32
+// Limits of [Event.Chain] and [Event.OtherCallers].
+const (
+	maxChain        = 32
+	maxOtherCallers = 4
+)
 
-// noteProvenance adds what the tokens claim, which a traceback wants whether or not they held.
+// noteProvenance adds what the tokens and headers claim, which a traceback wants whether or not they held.
 func (d *Decision) noteProvenance(event *Event) {
 	l := d.current
 	event.noteChain(d.received)
 	event.noteChain(l.made)
+	event.noteHeaders(d.from.Plan, d.call, &d.parties)
 	event.Unowned = l.name == originating && d.from.Kind != Peer && !d.emergency && event.Caller != "" && l.verdict.attest != sti.AttestA &&
 		l.rule != ruleSuspended && !d.engine.owns(d.from, sti.Number(event.Caller)) && !d.proven(sti.Number(event.Caller))
 	if len(l.made) > 0 {
@@ -55,17 +59,47 @@ func (d *Decision) noteProvenance(event *Event) {
 // ATIS-1000080 has end in "SHAKEN" and the code. A refusal carries nothing else of it.
 var namedSPC = regexp.MustCompile(`the certificate "[^"]*SHAKEN ([0-9A-Za-z]{3,8})"`)
 
-func (e *Event) noteChain(tokens []*sti.Token) {
-	note := func(number sti.Number) {
-		if n := string(number); n != "" && n != e.Caller && n != e.Dialled && n != e.Target && len(e.Chain) < maxChain && !slices.Contains(e.Chain, n) {
-			e.Chain = append(e.Chain, n)
-		}
+// NoteNumbers fills in Chain and OtherCallers from the headers of a call that had no
+// [Decision]. Caller, Dialled and Target must be set.
+func (e *Event) NoteNumbers(from *Trunk, call *Call) {
+	p := readParties(from.Plan, call)
+	p.to = from.Plan.ReadTarget(from.withoutPrefix(call.To))
+	e.noteHeaders(from.Plan, call, &p)
+}
+
+func (e *Event) noteHeaders(plan *sti.Plan, call *Call, p *parties) {
+	e.noteCaller(p.shown)
+	for _, party := range p.asserted {
+		e.noteCaller(party)
 	}
+	e.noteLink(p.to.Number)
+	for _, uri := range call.Diversion[:min(len(call.Diversion), maxChain)] {
+		e.noteLink(plan.Read(uri).Number)
+	}
+	for _, entry := range call.History[:min(len(call.History), maxChain)] {
+		uri, _, _ := strings.Cut(entry.URI, "?")
+		e.noteLink(plan.Read(uri).Number)
+	}
+}
+
+func (e *Event) noteCaller(party sti.Party) {
+	if n := string(party.Number); n != e.Caller && isCaller(party) && len(e.OtherCallers) < maxOtherCallers && !slices.Contains(e.OtherCallers, n) {
+		e.OtherCallers = append(e.OtherCallers, n)
+	}
+}
+
+func (e *Event) noteLink(number sti.Number) {
+	if n := string(number); n != "" && n != e.Caller && n != e.Dialled && n != e.Target && len(e.Chain) < maxChain && !slices.Contains(e.Chain, n) {
+		e.Chain = append(e.Chain, n)
+	}
+}
+
+func (e *Event) noteChain(tokens []*sti.Token) {
 	for _, token := range tokens {
 		if isShaken(token) || token.Type == sti.TypeDiv {
-			note(token.Div)
+			e.noteLink(token.Div)
 			for _, dest := range token.Dest {
-				note(dest)
+				e.noteLink(dest)
 			}
 		}
 	}

@@ -58,3 +58,14 @@ func TestEachRefusalNamesItsCauseAndSetting(t *testing.T) {
 	call.redirect("b")
 	expect(t, "an attempt that a peer redirected", attempt.Setting, "trunks.down.redirects")
 }
+
+func TestTheNumbersOfHeadersAreBounded(t *testing.T) {
+	call := policy.Call{From: "tel:+13055550111", To: "tel:+18005550166"}
+	for n := range 100 {
+		uri := fmt.Sprint("tel:+", 14045550100+n)
+		call.Asserted, call.Diversion = append(call.Asserted, uri), append(call.Diversion, uri)
+	}
+	var e policy.Event
+	e.NoteNumbers(&policy.Trunk{Plan: sure(sti.NewPlan("US"))}, &call)
+	expect(t, "the lists", fmt.Sprintf("%d %s %d %s", len(e.Chain), e.Chain[0], len(e.OtherCallers), e.OtherCallers[0]), "32 18005550166 4 13055550111")
+}

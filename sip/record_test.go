@@ -122,3 +122,24 @@ func TestTheMirrorLinksTheLegsOfAHiddenCall(t *testing.T) {
 	_, linked := links.Load([2]string{b.id, a.id})
 	same(t, linked, true)
 }
+
+func TestAnEventHasTheNumbersOfTheHeaders(t *testing.T) {
+	r := newRig(t).start()
+	lines := []string{
+		"To: <sip:+18005550166@example.com>", "Diversion: <sip:+18005550177@example.com>;reason=unconditional",
+		"History-Info: <sip:+18005550188@example.com?Reason=SIP%3Bcause%3D302>;index=1", "P-Asserted-Identity: <sip:+13055550122@example.com>",
+	}
+	check := func() {
+		t.Helper()
+		event := r.event()
+		same(t, fmt.Sprint(event.Caller, event.OtherCallers, event.Chain), "13055550122["+afar[1:]+"] [18005550166 18005550177 18005550188]")
+	}
+	lines = append(lines, "From: <sip:"+afar+"@example.com>;tag=1")
+	sent := r.carrier.invite(ours, lines...)
+	r.pbx.answer(r.pbx.expect("INVITE"), 486)
+	r.carrier.refused(sent, "486")
+	check()
+	r.carrier.invite(ours, append(lines, "Max-Forwards: 0")...)
+	r.carrier.expect("483")
+	check()
+}

@@ -63,6 +63,9 @@ func appendPath(b []byte, e *policy.Event, node string) []byte {
 	if len(e.Chain) > 0 {
 		b = appendList(append(b, `,"chain":`...), e.Chain)
 	}
+	if len(e.OtherCallers) > 0 {
+		b = appendList(append(b, `,"other_callers":`...), e.OtherCallers)
+	}
 	b = appendText(b, `,"x5u":`, cut(e.X5U))
 	b = appendText(b, `,"claimed_spc":`, cut(e.ClaimedSPC))
 	b = appendText(b, `,"signer":`, e.Signer)

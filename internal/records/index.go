@@ -81,11 +81,11 @@ func writeIndex(dir string, f file) error {
 var indexedFields = [...]string{`"call_id":"`, `"caller":"`, `"dialled":"`, `"target":"`, `"out_call_id":"`}
 
 // keysOf gives a line's numbers and Call-IDs to add, and returns its time. It
-// decodes only a line that has a chain or an escape, or is not as it was written.
+// decodes only a line that has a list of numbers or an escape, or is not as it was written.
 func keysOf(line []byte, add func(key []byte)) (at time.Time, ok bool) {
 	short, _, found := bytes.Cut(line, []byte(longFields))
 	stamp, _ := peek(short, `"time":"`)
-	plain := found && !bytes.Contains(short, []byte(`"chain":`)) && at.UnmarshalText(stamp) == nil
+	plain := found && !bytes.Contains(short, []byte(`"chain":`)) && !bytes.Contains(short, []byte(`"other_callers":`)) && at.UnmarshalText(stamp) == nil
 	for _, field := range indexedFields {
 		if value, whole := peek(short, field); whole {
 			add(value)
@@ -100,7 +100,7 @@ func keysOf(line []byte, add func(key []byte)) (at time.Time, ok bool) {
 	if err != nil {
 		return at, false
 	}
-	for _, key := range append(s.Chain, s.CallID, s.Caller, s.Dialled, s.Target, s.OutCallID) {
+	for _, key := range slices.Concat(s.Chain, s.OtherCallers, []string{s.CallID, s.Caller, s.Dialled, s.Target, s.OutCallID}) {
 		add([]byte(key))
 	}
 	return s.Time, true

@@ -14,7 +14,7 @@ import (
 
 // Query selects the records that meet all of its conditions that are set.
 type Query struct {
-	Number  string  `json:"number,omitempty"`  // canonical; the caller, the dialled number, the target or one of the chain
+	Number  string  `json:"number,omitempty"`  // canonical; a caller, the dialled number, the target or one of the chain
 	CallID  string  `json:"call_id,omitempty"` // on either side
 	OrigID  string  `json:"origid,omitempty"`  // in either case
 	Reason  string  `json:"reason,omitempty"`  // the verdict's reason, a finding, or a cause
@@ -33,7 +33,7 @@ type Query struct {
 }
 
 func (q *Query) matches(s *Summary) bool {
-	return (oneOf(q.Number, s.Caller, s.Dialled, s.Target) || slices.Contains(s.Chain, q.Number)) &&
+	return (oneOf(q.Number, s.Caller, s.Dialled, s.Target) || slices.Contains(s.Chain, q.Number) || slices.Contains(s.OtherCallers, q.Number)) &&
 		oneOf(q.CallID, s.CallID, s.OutCallID) &&
 		oneOf(q.Trunk, s.FromTrunk, s.ToTrunk) &&
 		oneOf(q.SPC, s.SPC, s.ClaimedSPC, s.Signer) &&
@@ -62,7 +62,7 @@ func oneOf[T ~string](wanted T, values ...T) bool {
 
 func (q *Query) hasTerm(s *Summary) bool {
 	for _, term := range q.Terms {
-		for _, value := range append([]string{s.Caller, s.Dialled, s.Target, s.CallID, s.OutCallID, s.OrigID, s.SPC, s.ClaimedSPC}, s.Chain...) {
+		for _, value := range slices.Concat([]string{s.Caller, s.Dialled, s.Target, s.CallID, s.OutCallID, s.OrigID, s.SPC, s.ClaimedSPC}, s.Chain, s.OtherCallers) {
 			if strings.Contains(value, term) {
 				return true
 			}

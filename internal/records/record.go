@@ -49,22 +49,23 @@ type Summary struct {
 	Final           bool      `json:"final"`
 	TookMicros      int64     `json:"took_us"`
 
-	Node        string   `json:"node,omitempty"`
-	NextHop     string   `json:"next_hop,omitempty"`
-	OutCallID   string   `json:"out_call_id,omitempty"`
-	Chain       []string `json:"chain,omitempty"`
-	X5U         string   `json:"x5u,omitempty"`
-	ClaimedSPC  string   `json:"claimed_spc,omitempty"`
-	Signer      string   `json:"signer,omitempty"`
-	Unowned     bool     `json:"unowned,omitempty"`
-	Phrase      string   `json:"phrase,omitempty"`
-	Reasons     []string `json:"sip_reasons,omitempty"`
-	Redress     string   `json:"redress,omitempty"`
-	FarEndCode  int      `json:"far_end_code,omitempty"`
-	Cause       string   `json:"cause,omitempty"`
-	CauseDetail string   `json:"cause_detail,omitempty"`
-	Setting     string   `json:"setting,omitempty"`
-	Count       int      `json:"count,omitempty"`
+	Node         string   `json:"node,omitempty"`
+	NextHop      string   `json:"next_hop,omitempty"`
+	OutCallID    string   `json:"out_call_id,omitempty"`
+	Chain        []string `json:"chain,omitempty"`
+	OtherCallers []string `json:"other_callers,omitempty"`
+	X5U          string   `json:"x5u,omitempty"`
+	ClaimedSPC   string   `json:"claimed_spc,omitempty"`
+	Signer       string   `json:"signer,omitempty"`
+	Unowned      bool     `json:"unowned,omitempty"`
+	Phrase       string   `json:"phrase,omitempty"`
+	Reasons      []string `json:"sip_reasons,omitempty"`
+	Redress      string   `json:"redress,omitempty"`
+	FarEndCode   int      `json:"far_end_code,omitempty"`
+	Cause        string   `json:"cause,omitempty"`
+	CauseDetail  string   `json:"cause_detail,omitempty"`
+	Setting      string   `json:"setting,omitempty"`
+	Count        int      `json:"count,omitempty"`
 
 	// An answered call gets all but Answered from its [End], when it is read.
 	Answered   time.Time `json:"answered,omitzero"`

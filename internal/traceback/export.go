@@ -32,7 +32,10 @@ func (c *Call) Facts() []Fact {
 	if c.Private {
 		private = "(private)"
 	}
-	var forwarded []string
+	var forwarded, others []string
+	for _, number := range c.OtherCallers {
+		others = append(others, records.Dialable(number))
+	}
 	for _, number := range append(slices.Clone(c.Chain), c.Target) {
 		if number != c.Called {
 			forwarded = append(forwarded, records.Dialable(number))
@@ -44,8 +47,8 @@ func (c *Call) Facts() []Fact {
 		signer += " (claimed, not proven)"
 	}
 	facts := []Fact{
-		{"Time", when}, {"Calling", joined(" ", records.Dialable(c.Calling), private)}, {"Called", records.Dialable(c.Called)},
-		{"Forwarding", joined(", ", forwarded...)},
+		{"Time", when}, {"Calling", joined(" ", records.Dialable(c.Calling), private)}, {"Also shown as", joined(", ", others...)},
+		{"Called", records.Dialable(c.Called)}, {"Forwarding", joined(", ", forwarded...)},
 		{"Came from", c.Upstream + ", " + kind + ", at " + c.Source},
 		{"Contact", cmp.Or(c.Contact, "none; set trunks."+c.Upstream+".contact")},
 		{"Signed", map[string]string{"upstream": "before it arrived", records.Gateway: "here", "nobody": "no"}[c.SignedBy]},
@@ -95,7 +98,7 @@ func (a *Answer) WriteCSV(w io.Writer) error {
 	_ = out.Write([]string{
 		"time", "local_time", "calling", "called", "target", "chain", "private", "upstream", "upstream_kind", "contact", "source",
 		"signed_by", "attest", "origid", "signer", "signer_proven", "x5u", "verstat", "reason",
-		"downstream", "next_hop", "status", "ending", "duration_ms", "node", "call_id", "out_call_id", "identity_in", "identity_out",
+		"downstream", "next_hop", "status", "ending", "duration_ms", "node", "call_id", "out_call_id", "identity_in", "identity_out", "other_callers",
 	})
 	for _, c := range a.Calls {
 		var duration string
@@ -106,7 +109,7 @@ func (a *Answer) WriteCSV(w io.Writer) error {
 			c.Time.Format(time.RFC3339Nano), c.LocalTime, c.Calling, c.Called, c.Target, strings.Join(c.Chain, " "), strconv.FormatBool(c.Private),
 			c.Upstream, c.Kind, c.Contact, c.Source, c.SignedBy, c.Attest, c.OrigID, c.Signer, strconv.FormatBool(c.Proven), c.X5U, c.Verstat, c.Reason,
 			c.Downstream, c.NextHop, strconv.Itoa(c.Status), c.Ending, duration, c.Node, c.CallID, c.OutCallID,
-			strings.Join(c.IdentityIn, ", "), strings.Join(c.IdentityOut, ", "),
+			strings.Join(c.IdentityIn, ", "), strings.Join(c.IdentityOut, ", "), strings.Join(c.OtherCallers, " "),
 		))
 	}
 	out.Flush()

@@ -44,6 +44,8 @@ type Call struct {
 	Chain     []string  `json:"chain,omitempty"`
 	Private   bool      `json:"private,omitempty"`
 
+	OtherCallers []string `json:"other_callers,omitempty"` // in From or P-Asserted-Identity
+
 	Upstream string `json:"upstream"`
 	Kind     string `json:"upstream_kind"` // empty for a trunk that is no longer configured
 	Contact  string `json:"contact"`
@@ -118,8 +120,9 @@ func (r Request) names(s *records.Summary) bool {
 	called := func(number string) bool {
 		return number == s.Dialled || number == s.Target || slices.Contains(s.Chain, number)
 	}
-	return (r.Calling == "" || r.Calling == s.Caller) && (r.Called == "" || called(r.Called)) &&
-		(r.Number == "" || r.Number == s.Caller || called(r.Number))
+	calling := func(number string) bool { return number == s.Caller || slices.Contains(s.OtherCallers, number) }
+	return (r.Calling == "" || calling(r.Calling)) && (r.Called == "" || called(r.Called)) &&
+		(r.Number == "" || calling(r.Number) || called(r.Number))
 }
 
 func (a *Answer) noteGaps() {
@@ -156,7 +159,7 @@ func (a *Answer) noteNearest(ctx context.Context, cluster records.Cluster, query
 func describe(r *records.Record, upstream Trunk, zone *time.Location) Call {
 	c := Call{
 		Time: r.Time.UTC(), LocalTime: r.Time.In(zone).Format(localLayout), Calling: r.Caller, Called: r.Dialled, Target: r.Target,
-		Chain: r.Chain, Private: r.Private, Upstream: r.FromTrunk, Kind: upstream.Kind, Contact: upstream.Contact, Source: r.Source,
+		Chain: r.Chain, OtherCallers: r.OtherCallers, Private: r.Private, Upstream: r.FromTrunk, Kind: upstream.Kind, Contact: upstream.Contact, Source: r.Source,
 		SignedBy: "nobody", Verstat: r.Verstat, Reason: r.Reason,
 		Downstream: r.ToTrunk, NextHop: r.NextHop, Status: r.Status, Ending: r.Ending(), Duration: r.Duration,
 		Node: r.Node, CallID: r.CallID, OutCallID: r.OutCallID, IdentityIn: r.IdentityIn, IdentityOut: r.IdentityOut,

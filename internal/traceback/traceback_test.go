@@ -36,6 +36,7 @@ func recorded(t *testing.T, at time.Time) records.Cluster {
 		IdentityIn: token("A", "123e4567-e89b-42d3-a456-426655440000"), ClaimedSPC: "777X", Verstat: "No-TN-Validation", Reason: "stale", Status: 302,
 	}
 	second, unsigned := first, first
+	unsigned.OtherCallers, unsigned.Chain = []string{"13055550111"}, []string{"18005550166"}
 	second.ToTrunk, second.Target, second.Status, second.Final = "mobiles", mobile, 200, true
 	unsigned.Time, unsigned.CallID, unsigned.Reason, unsigned.SPC = at.Add(time.Hour), "later", "unsigned", "100A"
 	unsigned.IdentityIn, unsigned.IdentityOut = nil, token("C", "223e4567-e89b-42d3-a456-426655440000")
@@ -60,6 +61,9 @@ func TestTraceback(t *testing.T) {
 		{Called: "(312) 555-0123", At: local, Zone: "America/Denver"}: "upstream A 777X mobiles;",
 		{Called: mobile, Calling: caller}:                             "upstream A 777X mobiles;",
 		{Number: caller, At: "2h", Window: "2h"}:                      "upstream A 777X mobiles;stirgate C 100A office;",
+		{Calling: "+13055550111", Called: "+18005550166"}:             "stirgate C 100A office;",
+		{Number: "+13055550111"}:                                      "stirgate C 100A office;",
+		{Called: "+13055550111"}:                                      "",
 		{Called: caller}:                                              "",
 		{Called: office, Calling: mobile}:                             "",
 	} {

@@ -117,6 +117,12 @@ func (r *refused) event(count int) *policy.Event {
 		Status: r.why.Status, Phrase: r.why.Phrase, Final: true, EndedBy: "stirgate", Count: count,
 		Ladder: []policy.Step{{Time: r.at, StartLine: m.StartLine()}, {Time: r.at, Sent: true, StartLine: fmt.Sprint(r.why.Status, " ", r.why.Phrase)}},
 	}
+	call := policy.Call{To: message.URIOf(m.Get(message.To)), From: message.URIOf(m.Get(message.From))}
+	for _, value := range m.Values(message.AssertedIdentity) {
+		call.Asserted = append(call.Asserted, message.URIOf(value))
+	}
+	call.Diversion, call.History = filter.ReadDiversions(m)
+	event.NoteNumbers(r.from.Policy, &call)
 	if r.why.Explain(event); r.from.Redirect != nil {
 		event.Door = "redirect"
 	}
