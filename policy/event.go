@@ -99,8 +99,12 @@ type Event struct {
 	Setting string
 
 	// Count is how many refusals a sampled event stands for: itself, and those of
-	// its trunk and Cause that had no event since the last that had. 0 means 1.
+	// its trunk, Cause and Caller that had no event in that second. It is 0, which
+	// means 1, for a call that had a [Decision].
 	Count int
+
+	// Mixed says that the refusals in Count were not all from Caller.
+	Mixed bool
 
 	// Ladder is the messages of this attempt, in order and without
 	// retransmissions: at most [MaxLadder], of which the last is always kept.

@@ -67,6 +67,13 @@ func (e *Event) NoteNumbers(from *Trunk, call *Call) {
 	e.noteHeaders(from.Plan, call, &p)
 }
 
+// Unowned is [Event.Unowned] for a call that had no [Decision], as far as its numbers tell.
+// A call that names one of the trunk's numbers in its chain is taken to be forwarded.
+func (e *Engine) Unowned(from *Trunk, event *Event) bool {
+	owned := func(number string) bool { return e.owns(from, sti.Number(number)) }
+	return from.Kind != Peer && !event.Emergency && event.Caller != "" && !owned(event.Caller) && !slices.ContainsFunc(event.Chain, owned)
+}
+
 func (e *Event) noteHeaders(plan *sti.Plan, call *Call, p *parties) {
 	e.noteCaller(p.shown)
 	for _, party := range p.asserted {

@@ -69,3 +69,14 @@ func TestTheNumbersOfHeadersAreBounded(t *testing.T) {
 	e.NoteNumbers(&policy.Trunk{Plan: sure(sti.NewPlan("US"))}, &call)
 	expect(t, "the lists", fmt.Sprintf("%d %s %d %s", len(e.Chain), e.Chain[0], len(e.OtherCallers), e.OtherCallers[0]), "32 18005550166 4 13055550111")
 }
+
+func TestOwnershipOfACallThatHadNoDecision(t *testing.T) {
+	g := newNetwork(t).gateway()
+	own, other := string(tn("pbx")), string(tn("a"))
+	for event, want := range map[*policy.Event]bool{
+		{FromTrunk: "pbx", Caller: other}: true, {FromTrunk: "pbx", Caller: own}: false, {FromTrunk: "pbx"}: false, {FromTrunk: "up", Caller: other}: false,
+		{FromTrunk: "pbx", Caller: other, Chain: []string{own}}: false,
+	} {
+		expect(t, fmt.Sprint(event.FromTrunk, " ", event.Caller, event.Chain), g.Unowned(g.trunks[event.FromTrunk], event), want)
+	}
+}

@@ -143,3 +143,30 @@ func TestAnEventHasTheNumbersOfTheHeaders(t *testing.T) {
 	r.carrier.expect("483")
 	check()
 }
+
+func TestRefusalsAreSampledByCallerWithinALimit(t *testing.T) {
+	r := newRig(t)
+	r.timers.tick = time.Hour
+	r.start()
+	refuse := func(caller int) {
+		r.pbx.invite(afar, "Max-Forwards: 0", fmt.Sprintf("P-Asserted-Identity: <tel:+%d>", caller))
+		r.pbx.expect("483")
+	}
+	for n := range 60 {
+		refuse(14045550100 + min(n%3, 1))
+	}
+	for n := range 30 {
+		refuse(13035550100 + n)
+	}
+	r.Close()
+	same(t, len(r.events), 31)
+	calls := map[string]int{}
+	for range 31 {
+		event := r.event()
+		if event.Mixed {
+			event.Caller = "mixed"
+		}
+		calls[event.Caller] += event.Count
+	}
+	same(t, [3]int{calls["14045550100"], calls["14045550101"], calls["mixed"]}, [3]int{20, 40, 12})
+}

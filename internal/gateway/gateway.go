@@ -239,6 +239,7 @@ func (g *Gateway) startAdmin(a *assembly) error {
 // observe gives a finished decision to the records, the metrics and the log.
 func (g *Gateway) observe(event *policy.Event) {
 	if g.records != nil {
+		g.noteOwnership(event)
 		g.records.Record(event)
 		g.totals.Observe(event)
 	}

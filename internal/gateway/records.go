@@ -44,6 +44,21 @@ func (g *Gateway) isPeer(name string) bool {
 	return trunk != nil && trunk.Kind == policy.Peer
 }
 
+// noteOwnership completes the event of a call that the SIP edge refused before policy saw it.
+// One with a wrong password is not the trunk's, and a core may ask the redirect server about anybody's call.
+func (g *Gateway) noteOwnership(event *policy.Event) {
+	if event.Count == 0 || event.Cause == "bad-credentials" {
+		return
+	}
+	s := g.current.Load()
+	if s == nil || s.engine == nil {
+		return
+	}
+	if from := s.served[event.FromTrunk]; from != nil && (from.Kind != policy.Core || records.Carried(event.Door)) {
+		event.Unowned = s.engine.Unowned(from, event)
+	}
+}
+
 // observeDialog gives the end of an answered call to the records and the totals.
 func (g *Gateway) observeDialog(d *sip.DialogEvent) {
 	if g.records != nil && !d.Ended.IsZero() {

@@ -89,6 +89,9 @@ func appendOutcome(b []byte, e *policy.Event) []byte {
 	if e.Count > 1 {
 		b = strconv.AppendInt(append(b, `,"count":`...), int64(e.Count), 10)
 	}
+	if e.Mixed {
+		b = append(b, `,"mixed":true`...)
+	}
 	var last time.Time
 	if len(e.Ladder) > 0 {
 		last = e.Ladder[len(e.Ladder)-1].Time

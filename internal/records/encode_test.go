@@ -45,7 +45,7 @@ func everything() *policy.Event {
 		Before: []policy.Header{{Name: "To", Value: "x"}}, After: []policy.Header{{Name: "To", Value: "y"}, {Name: "From", Value: "z"}},
 		Chain: []string{"4"}, OtherCallers: []string{"5"}, X5U: "https://x", ClaimedSPC: "777X", Signer: "100A", Unowned: true, NextHop: "192.0.2.8:5060", OutCallID: "out",
 		Phrase: "Busy", Reasons: []string{"Q.850;cause=17"}, Redress: "https://r", EndedBy: "callee", FarEndCode: 436,
-		Cause: "rate", CauseDetail: "too many", Setting: "key", Count: 3,
+		Cause: "rate", CauseDetail: "too many", Setting: "key", Count: 3, Mixed: true,
 		Ladder: []policy.Step{{Time: noon.Add(2 * time.Millisecond), Callee: true, Sent: true, StartLine: "INVITE x"}, {Time: noon.Add(time.Second), Callee: true, StartLine: "486 Busy"}},
 	}
 }
@@ -63,7 +63,7 @@ func TestFormatVersion1(t *testing.T) {
 		`"priority_verstat":"No-RPH-Validation","not_signed":"no key","findings":["analytics"],"private":true,"emergency":true,` +
 		`"status":486,"final":true,"took_us":1000,"node":"east","next_hop":"192.0.2.8:5060","out_call_id":"out","chain":["4"],"other_callers":["5"],` +
 		`"x5u":"https://x","claimed_spc":"777X","signer":"100A","unowned":true,"phrase":"Busy","sip_reasons":["Q.850;cause=17"],` +
-		`"redress":"https://r","far_end_code":436,"cause":"rate","cause_detail":"too many","setting":"key","count":3,` +
+		`"redress":"https://r","far_end_code":436,"cause":"rate","cause_detail":"too many","setting":"key","count":3,"mixed":true,` +
 		`"ended":"2026-03-01T12:00:01Z","ended_by":"callee","identity_in":["a","b"],"identity_out":["c"],` +
 		`"before":[["To","x"]],"after":[["To","y"],["From","z"]],` +
 		`"ladder":[{"us":765,"from":"stirgate","to":"callee","line":"INVITE x"},{"us":998765,"from":"callee","to":"stirgate","line":"486 Busy"}]}`

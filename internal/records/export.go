@@ -49,7 +49,7 @@ func CSV(w io.Writer) Exporter {
 		"leg", "rule", "evidence", "attest", "origid", "spc", "verstat", "reason", "detail",
 		"priority_verstat", "not_signed", "findings", "private", "emergency", "status", "final", "took_us",
 		"node", "next_hop", "out_call_id", "chain", "x5u", "claimed_spc", "signer", "unowned", "phrase", "sip_reasons", "redress", "far_end_code",
-		"cause", "cause_detail", "setting", "count", "answered", "ended", "ended_by", "duration_ms", "bye_reasons", "other_callers",
+		"cause", "cause_detail", "setting", "count", "answered", "ended", "ended_by", "duration_ms", "bye_reasons", "other_callers", "mixed",
 	})
 	return sheet{out}
 }
@@ -71,7 +71,7 @@ func (c sheet) Write(s *Summary, _ []byte) error {
 		strconv.Itoa(s.Status), strconv.FormatBool(s.Final), strconv.FormatInt(s.TookMicros, 10),
 		s.Node, s.NextHop, s.OutCallID, strings.Join(s.Chain, " "), s.X5U, s.ClaimedSPC, s.Signer, strconv.FormatBool(s.Unowned),
 		s.Phrase, strings.Join(s.Reasons, ", "), s.Redress, farEnd, s.Cause, s.CauseDetail, s.Setting, strconv.Itoa(max(s.Count, 1)),
-		stamp(s.Answered), stamp(s.Ended), s.EndedBy, duration, strings.Join(s.ByeReasons, ", "), strings.Join(s.OtherCallers, " "),
+		stamp(s.Answered), stamp(s.Ended), s.EndedBy, duration, strings.Join(s.ByeReasons, ", "), strings.Join(s.OtherCallers, " "), strconv.FormatBool(s.Mixed),
 	))
 }
 

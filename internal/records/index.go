@@ -18,7 +18,7 @@ import (
 // number or Call-ID above the offset of a line that has it. It is only a guide.
 // Each line is checked, and a file with no index that fits it is read whole.
 const (
-	indexMagic = "stirgate index 1"
+	indexMagic = "stirgate index 2"
 	offsetBits = 40
 	entrySize  = 8
 )
@@ -86,6 +86,9 @@ func keysOf(line []byte, add func(key []byte)) (at time.Time, ok bool) {
 	short, _, found := bytes.Cut(line, []byte(longFields))
 	stamp, _ := peek(short, `"time":"`)
 	plain := found && !bytes.Contains(short, []byte(`"chain":`)) && !bytes.Contains(short, []byte(`"other_callers":`)) && at.UnmarshalText(stamp) == nil
+	if bytes.Contains(short, []byte(sampledMark)) {
+		add([]byte(sampledMark))
+	}
 	for _, field := range indexedFields {
 		if value, whole := peek(short, field); whole {
 			add(value)

@@ -16,13 +16,15 @@ import (
 
 func TestAnIndexFindsWhatReadingFinds(t *testing.T) {
 	forwarded := lineOf("forwarded", func(e *policy.Event) { e.Chain, e.Time = []string{"14155550111", "16175550115"}, noon.Add(time.Hour) })
-	hidden := lineOf(`a\"b`, func(e *policy.Event) { e.OutCallID, e.Caller = "outer", "442079460000" })
+	hidden := lineOf(`a\"b`, func(e *policy.Event) { e.OutCallID, e.Caller, e.Count = "outer", "442079460000", 2 })
 	spaced := strings.NewReplacer(`":`, `": `, `,"`, `, "`).Replace(lineOf("spaced"))
-	dir := folderOf(t, lineOf("first")+forwarded+hidden+spaced, lineOf("newest"))
+	shown := lineOf("shown", func(e *policy.Event) { e.Caller, e.OtherCallers = "13055550122", []string{"13055550111"} })
+	dir := folderOf(t, lineOf("first")+forwarded+hidden+spaced+shown, lineOf("newest"))
 	queries := map[*Query]string{
 		{Number: "16175550115"}: "forwarded", {Number: "442079460000"}: `a\"b`, {CallID: "outer"}: `a\"b`, {CallID: `a\"b`}: `a\"b`,
 		{Number: "12025550100"}: "first,forwarded,spaced,newest", {CallID: "spaced"}: "spaced", {Number: "19995550000"}: "",
 		{Since: noon.Add(time.Hour)}: "forwarded", {Until: noon.Add(1), CallID: "first"}: "first",
+		{Number: "13055550111"}: "shown", {Sampled: true}: `a\"b`,
 	}
 	check := func(state string, wantIndex bool) {
 		t.Helper()
@@ -48,7 +50,7 @@ func TestAnIndexFindsWhatReadingFinds(t *testing.T) {
 	must(t, os.Truncate(sidecar(dir, first.name, indexSuffix), headerSize+entrySize))
 	check("with a torn index", false)
 	must(t, indexClosedFiles(dir, nil, nil))
-	must(t, os.WriteFile(filepath.Join(dir, first.name), []byte("\n"+lineOf("first")+forwarded+hidden+spaced), fileMode))
+	must(t, os.WriteFile(filepath.Join(dir, first.name), []byte("\n"+lineOf("first")+forwarded+hidden+spaced+shown), fileMode))
 	check("with the index of an edited file", false)
 }
 

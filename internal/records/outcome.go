@@ -62,6 +62,9 @@ func (s *Summary) Refusal() string {
 	if s.Count > 1 {
 		text += fmt.Sprintf("; stands for %d such calls", s.Count)
 	}
+	if s.Mixed {
+		text += " from several callers"
+	}
 	return text
 }
 

@@ -22,7 +22,8 @@ type Query struct {
 	SPC     string  `json:"spc,omitempty"`     // proven or claimed
 	Verdict Verdict `json:"verdict,omitempty"`
 	Outcome Outcome `json:"outcome,omitempty"`
-	Status  string  `json:"status,omitempty"` // a code, or a class such as 4xx
+	Status  string  `json:"status,omitempty"`  // a code, or a class such as 4xx
+	Sampled bool    `json:"sampled,omitempty"` // it stands for more calls than its own
 
 	// Terms are alternatives: one must be part of a number, of the Call-ID, of
 	// the origid or of the SPC.
@@ -41,7 +42,18 @@ func (q *Query) matches(s *Summary) bool {
 		strings.HasPrefix(strconv.Itoa(s.Status), q.statusDigits()) &&
 		(oneOf(q.Reason, s.Reason, s.Cause) || slices.Contains(s.Findings, q.Reason)) &&
 		(q.OrigID == "" || strings.EqualFold(q.OrigID, s.OrigID)) &&
-		q.hasTerm(s) && q.covers(s.Time)
+		(!q.Sampled || s.Count > 1) && q.hasTerm(s) && q.covers(s.Time)
+}
+
+// sampledMark is in the line of each record that stands for several calls, and is their key in an index.
+const sampledMark = `"count":`
+
+// key returns what an index has every match under, or nothing.
+func (q *Query) key() string {
+	if q.Sampled {
+		return cmp.Or(q.CallID, q.Number, sampledMark)
+	}
+	return cmp.Or(q.CallID, q.Number)
 }
 
 func (q *Query) statusDigits() string { return strings.TrimRight(q.Status, "xX") }
@@ -120,6 +132,9 @@ func newSieve(q Query) *sieve {
 	}
 	if q.Status != "" {
 		s.all = append(s.all, []byte(q.statusDigits()))
+	}
+	if q.Sampled {
+		s.all = append(s.all, []byte(sampledMark))
 	}
 	for _, term := range q.Terms {
 		s.any = append(s.any, []byte(term[:plainPrefix(term)]))

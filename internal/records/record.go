@@ -66,6 +66,7 @@ type Summary struct {
 	CauseDetail  string   `json:"cause_detail,omitempty"`
 	Setting      string   `json:"setting,omitempty"`
 	Count        int      `json:"count,omitempty"`
+	Mixed        bool     `json:"mixed,omitempty"`
 
 	// An answered call gets all but Answered from its [End], when it is read.
 	Answered   time.Time `json:"answered,omitzero"`

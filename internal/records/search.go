@@ -2,7 +2,6 @@ package records
 
 import (
 	"bufio"
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -41,7 +40,7 @@ func (s Search) Run(ctx context.Context, dir string) (Skipped, error) {
 	for _, f := range files {
 		var halt error
 		var lines, nextTick int64
-		offsets, indexed := lookUp(dir, f, cmp.Or(s.Query.CallID, s.Query.Number))
+		offsets, indexed := lookUp(dir, f, s.Query.key())
 		visit := func(line []byte, offset int64) bool {
 			lines++
 			if halt = s.offer(sieve, ends, f, line); sieve.damage != nil && sieve.skipped.First == "" {

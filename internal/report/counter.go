@@ -138,7 +138,8 @@ func totalsOf(e *policy.Event) (t Totals) {
 	if t.FarEnd = truth(e.FarEndCode != 0); !e.Final {
 		return t
 	}
-	t.Calls, t.Unowned = int64(max(e.Count, 1)), truth(e.Unowned)
+	t.Calls = int64(max(e.Count, 1))
+	t.Unowned = t.Calls * truth(e.Unowned)
 	if e.Cause != "" && e.ToTrunk == "" {
 		t.Refused = t.Calls
 	}
@@ -186,9 +187,13 @@ func (c *counter) countCaller(e *policy.Event) {
 		c.days[key] = p
 	}
 	caller := e.Caller[:min(len(e.Caller), maxName)]
+	calls := int64(max(e.Count, 1))
+	if e.Mixed {
+		calls = 1 // no more are known to be this caller's
+	}
 	p.dirty = true
-	if p.callers.add(caller, maxNumbers); e.Unowned {
-		p.unowned.add(caller, maxNumbers)
+	if p.callers.add(caller, calls, maxNumbers); e.Unowned {
+		p.unowned.add(caller, calls, maxNumbers)
 	}
 }
 

@@ -12,17 +12,26 @@ import (
 // the total over the limit, and exact while there are no more items than that.
 type frequent map[string]int64
 
-func (f frequent) add(item string, limit int) {
+func (f frequent) add(item string, calls int64, limit int) {
 	if count, known := f[item]; known || len(f) < limit {
-		f[strings.Clone(item)] = count + 1 // it may be a view into a SIP message
+		f[strings.Clone(item)] = count + calls // it may be a view into a SIP message
 		return
 	}
+	least := calls
+	for _, count := range f {
+		if least = min(least, count); least == 1 {
+			break
+		}
+	}
 	for other, count := range f {
-		if count == 1 {
+		if count == least {
 			delete(f, other)
 		} else {
-			f[other] = count - 1
+			f[other] = count - least
 		}
+	}
+	if calls > least {
+		f[strings.Clone(item)] = calls - least
 	}
 }
 

@@ -222,3 +222,19 @@ func BenchmarkMonth(b *testing.B) {
 		made(b, options, Query{Since: today.AddDate(0, 0, -30), Until: week.Until}, ByCustomer)
 	}
 }
+
+func TestSampledRefusalsCountForTheirCallers(t *testing.T) {
+	options := database.Options{Dir: t.TempDir()}
+	s := node(t, options)
+	for _, e := range []policy.Event{{Caller: "1", Count: 200, Unowned: true}, {Caller: "2", Count: 100}, {Caller: "3", Count: 50, Mixed: true}} {
+		e.Time, e.FromTrunk, e.Cause, e.Status = today, "dialler", "rate", 503
+		s.call(e, 0)
+	}
+	s.written(t)
+	row := made(t, options, week, ByCustomer).Rows[0]
+	equal(t, "the row", fmt.Sprint(row.Calls, row.Unowned, row.TopCallers, row.TopUnowned, row.Signs), "350 200 [{1 200} {2 100} {3 1}] [{1 200}] [mostly unowned caller IDs]")
+
+	full := frequent{"a": 2, "b": 5}
+	full.add("c", 9, 2)
+	equal(t, "a heavy caller in a full table", full, frequent{"b": 3, "c": 7})
+}

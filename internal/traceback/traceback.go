@@ -6,7 +6,9 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/stirgate/stirgate/internal/records"
@@ -113,6 +115,9 @@ func Run(ctx context.Context, cluster records.Cluster, r Request, trunks map[str
 	if len(a.Calls) == 0 && a.Complete && !r.Since.IsZero() {
 		a.noteNearest(ctx, cluster, query)
 	}
+	if len(a.Calls) == 0 {
+		a.noteSampled(ctx, cluster)
+	}
 	return a, nil
 }
 
@@ -137,6 +142,32 @@ func (a *Answer) noteGaps() {
 	if skipped := records.AllSkipped(a.Searched); skipped.Damaged+skipped.Newer > 0 {
 		a.Complete = false
 		a.Notes = append(a.Notes, fmt.Sprintf("Records passed over: %d damaged, and %d in a newer format.", skipped.Damaged, skipped.Newer))
+	}
+}
+
+// noteSampled says if calls of the period were refused with no record of their own.
+func (a *Answer) noteSampled(ctx context.Context, cluster records.Cluster) {
+	const mostNamed = 10
+	query := records.Query{Sampled: true, Since: a.Request.Since, Until: a.Request.Until}
+	if !query.Since.IsZero() {
+		query.Since = query.Since.Add(-time.Second) // a sample is the first of its second
+	}
+	cluster.URLs = slices.DeleteFunc(slices.Clone(cluster.URLs), func(url string) bool {
+		return slices.ContainsFunc(a.Searched, func(c records.Coverage) bool { return c.Source == url && c.Error != "" })
+	})
+	var samples, calls int
+	trunks := map[string]bool{}
+	_, _ = cluster.Search(ctx, records.Search{Query: query, Found: func(s *records.Summary, _ []byte) error { // the first search has named what fails
+		trunks[s.FromTrunk], calls = true, calls+s.Count-1
+		if samples++; samples == maxCalls || len(trunks) == mostNamed {
+			return errEnough
+		}
+		return nil
+	}})
+	if calls > 0 {
+		a.Complete = false
+		a.Notes = append(a.Notes, fmt.Sprintf("Refusals were sampled in this period: at least %d from %s have no record of their own, and the call may be among them.",
+			calls, strings.Join(slices.Sorted(maps.Keys(trunks)), ", ")))
 	}
 }
 

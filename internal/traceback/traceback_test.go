@@ -104,3 +104,26 @@ func TestABadFormNamesItsField(t *testing.T) {
 		}
 	}
 }
+
+func written(t *testing.T, events ...policy.Event) string {
+	dir := t.TempDir()
+	w := sure(records.Open(records.Options{Dir: dir}))
+	for _, e := range events {
+		w.Record(&e)
+	}
+	if err := w.Close(); err != nil {
+		t.Fatal(err)
+	}
+	return dir
+}
+
+func TestFindingNothingAmongSampledRefusalsSaysSo(t *testing.T) {
+	now := time.Now()
+	cluster := records.Cluster{Dirs: []string{written(t, policy.Event{Time: now, FromTrunk: "dialler", Caller: caller, Cause: "rate", Count: 88})}}
+	for form, want := range map[Form]bool{{Calling: mobile}: true, {Calling: mobile, At: "1m"}: true, {Calling: mobile, At: "3h"}: false, {Calling: caller}: false} {
+		a := sure(Run(t.Context(), cluster, sure(form.Read(plan, now)), nil))
+		if strings.Contains(strings.Join(a.Notes, " "), "at least 87 from dialler") != want || a.Complete == want {
+			t.Errorf("%+v: complete is %t, with %q", form, a.Complete, a.Notes)
+		}
+	}
+}

@@ -3,6 +3,8 @@ package admission
 import (
 	"fmt"
 	"net/netip"
+	"slices"
+	"strings"
 	"sync"
 	"time"
 
@@ -13,8 +15,12 @@ import (
 	"github.com/stirgate/stirgate/sip/internal/trunk"
 )
 
-// refusalsPerTick is how many refusals of one trunk and cause get an event each. One more stands for the rest.
-const refusalsPerTick = 10
+// Of one trunk and cause, the first refusalsPerTick refusals get an event each. The rest get one
+// for each of their first callersPerTick callers, and one more for all other callers.
+const (
+	refusalsPerTick = 10
+	callersPerTick  = 20
+)
 
 // Refusal is the gateway's own final response to a call, and why.
 type Refusal struct {
@@ -43,9 +49,17 @@ type refusalKind struct {
 	cause string
 }
 
-// refused is the latest refusal of a kind, and how many there have been since the last tick.
+// tally is the refusals of a kind since the last tick.
+type tally struct {
+	count   int
+	samples []*refused
+}
+
+// refused is one refusal, and how many it stands for.
 type refused struct {
 	count  int
+	mixed  bool // not all are from caller
+	caller string
 	from   *trunk.Trunk
 	invite *message.Message
 	source netip.AddrPort
@@ -55,7 +69,7 @@ type refused struct {
 
 type refusals struct {
 	mu    sync.Mutex
-	kinds map[refusalKind]*refused
+	kinds map[refusalKind]*tally
 }
 
 // Refuse answers a request. If that is a new call of a trunk, which may be nil, the call gets an event.
@@ -68,53 +82,71 @@ func (c *Control) Refuse(from *trunk.Trunk, r *transaction.Request, why Refusal,
 
 // Record gives an event to a call that was refused before policy saw it.
 func (c *Control) Record(from *trunk.Trunk, invite *message.Message, source netip.AddrPort, why Refusal) {
-	this, kind := refused{from: from, invite: invite, source: source, at: time.Now(), why: why}, refusalKind{from.ID, why.Cause}
-	c.refusals.mu.Lock()
-	latest := c.refusals.kinds[kind]
-	if latest == nil {
-		if c.refusals.kinds == nil {
-			c.refusals.kinds = map[refusalKind]*refused{}
-		}
-		latest = new(refused)
-		c.refusals.kinds[kind] = latest
-	}
-	latest.invite.Release()
-	if this.count = latest.count + 1; this.count > refusalsPerTick {
-		this.invite = invite.Clone()
-		this.invite.Body, *latest = nil, this
-	}
-	latest.count = this.count
-	c.refusals.mu.Unlock()
-	if this.count <= refusalsPerTick {
-		c.Events(this.event(1))
+	this := refused{count: 1, from: from, invite: invite, caller: callerOf(from, invite), source: source, at: time.Now(), why: why}
+	if !c.refusals.hold(&this) {
+		c.Events(this.event())
 	}
 }
 
-// Flush gives one event to the refusals of each kind that had none.
+// hold counts a refusal, and reports whether it is left to the next Flush.
+func (r *refusals) hold(this *refused) bool {
+	kind := refusalKind{this.from.ID, this.why.Cause}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	t := r.kinds[kind]
+	if t == nil {
+		if r.kinds == nil {
+			r.kinds = map[refusalKind]*tally{}
+		}
+		t = new(tally)
+		r.kinds[kind] = t
+	}
+	if t.count++; t.count <= refusalsPerTick {
+		return false
+	}
+	switch at := slices.IndexFunc(t.samples, func(s *refused) bool { return s.caller == this.caller }); {
+	case at >= 0:
+		t.samples[at].count++
+	case len(t.samples) > callersPerTick:
+		t.samples[callersPerTick].count++
+		t.samples[callersPerTick].mixed = true
+	default:
+		sample := *this
+		sample.invite, sample.caller = this.invite.Clone(), strings.Clone(this.caller)
+		sample.invite.Body, t.samples = nil, append(t.samples, &sample)
+	}
+	return true
+}
+
+// Flush gives events to the refusals that had none.
 func (c *Control) Flush() {
 	c.refusals.mu.Lock()
 	kinds := c.refusals.kinds
 	c.refusals.kinds = nil
 	c.refusals.mu.Unlock()
-	for _, latest := range kinds {
-		if latest.count > refusalsPerTick {
-			c.Events(latest.event(latest.count - refusalsPerTick))
+	for _, t := range kinds {
+		for _, sample := range t.samples {
+			c.Events(sample.event())
 		}
 	}
 }
 
-func (r *refused) event(count int) *policy.Event {
-	m, plan := r.invite, r.from.Policy.Plan
-	caller := plan.Read(message.URIOf(m.First(message.AssertedIdentity))).Number
-	if caller == "" {
-		caller = plan.Read(message.URIOf(m.Get(message.From))).Number
+func callerOf(from *trunk.Trunk, m *message.Message) string {
+	plan := from.Policy.Plan
+	if asserted := plan.Read(message.URIOf(m.First(message.AssertedIdentity))).Number; asserted != "" {
+		return string(asserted)
 	}
+	return string(plan.Read(message.URIOf(m.Get(message.From))).Number)
+}
+
+func (r *refused) event() *policy.Event {
+	m, plan := r.invite, r.from.Policy.Plan
 	target := string(plan.ReadTarget(m.URI).Number)
 	event := &policy.Event{
 		Time: r.at, Door: "proxy", CallID: m.CallID, Source: r.source.String(), FromTrunk: r.from.Name(),
-		Caller: string(caller), Dialled: target, Target: target, Private: filter.IsPrivate(m),
+		Caller: r.caller, Dialled: target, Target: target, Private: filter.IsPrivate(m),
 		Emergency: policy.Emergency(r.from.Policy, m.URI, message.URIOf(m.Get(message.To))), Before: filter.PartyHeaders(m),
-		Status: r.why.Status, Phrase: r.why.Phrase, Final: true, EndedBy: "stirgate", Count: count,
+		Status: r.why.Status, Phrase: r.why.Phrase, Final: true, EndedBy: "stirgate", Count: r.count, Mixed: r.mixed,
 		Ladder: []policy.Step{{Time: r.at, StartLine: m.StartLine()}, {Time: r.at, Sent: true, StartLine: fmt.Sprint(r.why.Status, " ", r.why.Phrase)}},
 	}
 	call := policy.Call{To: message.URIOf(m.Get(message.To)), From: message.URIOf(m.Get(message.From))}
