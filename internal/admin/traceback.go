@@ -72,5 +72,5 @@ func contacts(trunks []Trunk) map[string]traceback.Trunk {
 // serveSearch answers another node's trace or traceback.
 func (s *Server) serveSearch(w http.ResponseWriter, r *http.Request) {
 	settings := s.settings.Load()
-	records.ServeSearch(w, r, settings.Cluster.Node, settings.RecordsDir, s.searches)
+	records.ServeSearch(w, r, settings.Cluster.Node, settings.RecordsDir, contacts(s.status().Trunks), s.searches)
 }

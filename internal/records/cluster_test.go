@@ -22,7 +22,9 @@ func serving(t *testing.T, handler http.HandlerFunc) string {
 }
 
 func node(t *testing.T, name, dir string) string {
-	return serving(t, func(w http.ResponseWriter, r *http.Request) { ServeSearch(w, r, name, dir, make(chan struct{}, 1)) })
+	return serving(t, func(w http.ResponseWriter, r *http.Request) {
+		ServeSearch(w, r, name, dir, nil, make(chan struct{}, 1))
+	})
 }
 
 func TestNodesAreMergedByTimeAndThoseThatFailAreNamed(t *testing.T) {

@@ -74,6 +74,15 @@ type Summary struct {
 	EndedBy    string    `json:"ended_by,omitempty"`
 	Duration   *int64    `json:"duration_ms,omitempty"`
 	ByeReasons []string  `json:"bye_reasons,omitempty"`
+
+	// Upstream is FromTrunk as the node that sent the record has it configured. It is nil for a record read from a folder.
+	Upstream *Trunk `json:"-"`
+}
+
+// Trunk is what a node's configuration says of one. It is empty if the node does not have it.
+type Trunk struct {
+	Kind    string `json:"kind"`
+	Contact string `json:"contact"`
 }
 
 // Record is a whole line. Each header is a name and a value.

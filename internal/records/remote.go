@@ -16,10 +16,12 @@ import (
 
 // SearchPath is where a node's admin listener takes the searches of the others.
 // The answer is one record a line, and last a line that begins with doneMark.
+// Before the first record from each trunk comes a line that begins with trunkMark.
 const SearchPath = "/api/v1/records/search"
 
 const (
 	doneMark     = `{"done":`
+	trunkMark    = `{"trunk":`
 	maxQuerySize = 64 << 10
 
 	// A node that is searching sends an empty line each second.
@@ -35,6 +37,11 @@ type remoteSearch struct {
 	Except []string `json:"except"` // by folderID
 }
 
+type remoteTrunk struct {
+	Name string `json:"trunk"`
+	Trunk
+}
+
 type remoteResult struct {
 	Done    Coverage `json:"done"`
 	Repeats bool     `json:"repeats,omitempty"`
@@ -42,7 +49,7 @@ type remoteResult struct {
 
 // ServeSearch answers another node's search of dir. It checks no credentials.
 // Only as many searches run at once as turns has room for.
-func ServeSearch(w http.ResponseWriter, r *http.Request, node, dir string, turns chan struct{}) {
+func ServeSearch(w http.ResponseWriter, r *http.Request, node, dir string, trunks map[string]Trunk, turns chan struct{}) {
 	var asked remoteSearch
 	body := json.NewDecoder(http.MaxBytesReader(w, r.Body, maxQuerySize))
 	body.DisallowUnknownFields() // a condition that this node would overlook
@@ -83,7 +90,12 @@ func ServeSearch(w http.ResponseWriter, r *http.Request, node, dir string, turns
 	}
 	defer func() { <-turns }()
 	var err error
-	result.Done, err = searchFolder(r.Context(), Search{Query: asked.Query, Progress: beat, Found: func(_ *Summary, line []byte) error {
+	described := map[string]bool{}
+	result.Done, err = searchFolder(r.Context(), Search{Query: asked.Query, Progress: beat, Found: func(s *Summary, line []byte) error {
+		if trunk, known := trunks[s.FromTrunk]; known && !described[s.FromTrunk] {
+			described[s.FromTrunk] = true
+			_ = json.NewEncoder(w).Encode(remoteTrunk{s.FromTrunk, trunk}) // the next write fails too
+		}
 		_, err := fmt.Fprintf(w, "%s\n", line)
 		return err
 	}}, node, dir)
@@ -139,7 +151,7 @@ func (c Cluster) exchange(ctx context.Context, search Search, url string, silenc
 }
 
 func readMatches(reader *bufio.Reader, search Search, silence *time.Timer) (result remoteResult, err error) {
-	sieve := newSieve(search.Query)
+	sieve, trunks := newSieve(search.Query), map[string]Trunk{}
 	for {
 		silence.Reset(silenceTime)
 		line, _, err := readLine(reader)
@@ -152,7 +164,14 @@ func readMatches(reader *bufio.Reader, search Search, silence *time.Timer) (resu
 			result.Done.Skipped.add(sieve.skipped)
 			return result, err
 		}
-		if summary := sieve.match(line); summary != nil {
+		if bytes.HasPrefix(line, []byte(trunkMark)) {
+			var described remoteTrunk
+			if err := json.Unmarshal(line, &described); err != nil {
+				return result, fmt.Errorf("its answer cannot be read: %w", err)
+			}
+			trunks[described.Name] = described.Trunk
+		} else if summary := sieve.match(line); summary != nil {
+			summary.Upstream = new(trunks[summary.FromTrunk])
 			if err := search.Found(summary, line); err != nil {
 				return result, err
 			}

@@ -25,7 +25,7 @@ const (
 var errEnough = errors.New("enough calls")
 
 // Trunk is what the configuration says of one.
-type Trunk struct{ Kind, Contact string }
+type Trunk = records.Trunk
 
 // Answer is all that was found.
 type Answer struct {
@@ -75,7 +75,7 @@ type Call struct {
 	IdentityOut []string `json:"identity_out"`
 }
 
-// Run searches every node. The trunks are as they are configured now.
+// Run searches every node. The trunks are this node's, as they are configured now; other nodes describe their own.
 func Run(ctx context.Context, cluster records.Cluster, r Request, trunks map[string]Trunk) (*Answer, error) {
 	a := &Answer{Request: r, Calls: []*Call{}}
 	query := records.Query{Number: cmp.Or(r.Called, r.Number, r.Calling), Since: r.Since, Until: r.Until}
@@ -101,7 +101,11 @@ func Run(ctx context.Context, cluster records.Cluster, r Request, trunks map[str
 			seen[key] = new(Call)
 			a.Calls = append(a.Calls, seen[key])
 		}
-		*seen[key] = describe(&record, trunks[s.FromTrunk], r.zone) // a later attempt replaces an earlier
+		upstream := trunks[s.FromTrunk]
+		if s.Upstream != nil {
+			upstream = *s.Upstream
+		}
+		*seen[key] = describe(&record, upstream, r.zone) // a later attempt replaces an earlier
 		return nil
 	}})
 	if a.Complete = err == nil; errors.Is(err, errEnough) {

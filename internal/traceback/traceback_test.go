@@ -2,6 +2,8 @@ package traceback
 
 import (
 	"encoding/csv"
+	"net/http"
+	"net/http/httptest"
 	"slices"
 	"strings"
 	"testing"
@@ -55,7 +57,7 @@ func TestTraceback(t *testing.T) {
 	at := time.Now().Add(-2 * time.Hour)
 	cluster, local := recorded(t, at), at.In(sure(time.LoadLocation("America/Denver"))).Format("2006-01-02 3:04 PM")
 	run := func(f Form) *Answer {
-		return sure(Run(t.Context(), cluster, sure(f.Read(plan, time.Now())), map[string]Trunk{"carrier": {"peer", "noc@example.com"}}))
+		return sure(Run(t.Context(), cluster, sure(f.Read(plan, time.Now())), map[string]Trunk{"carrier": {Kind: "peer", Contact: "noc@example.com"}}))
 	}
 	for form, want := range map[Form]string{
 		{Called: "(312) 555-0123", At: local, Zone: "America/Denver"}: "upstream A 777X mobiles;",
@@ -125,5 +127,26 @@ func TestFindingNothingAmongSampledRefusalsSaysSo(t *testing.T) {
 		if strings.Contains(strings.Join(a.Notes, " "), "at least 87 from dialler") != want || a.Complete == want {
 			t.Errorf("%+v: complete is %t, with %q", form, a.Complete, a.Notes)
 		}
+	}
+}
+
+func TestAContactIsThatOfTheNodeThatHadTheCall(t *testing.T) {
+	now := time.Now()
+	call := func(second time.Duration, trunk string) policy.Event {
+		return policy.Event{Time: now.Add(second * time.Second), FromTrunk: trunk, Caller: caller}
+	}
+	theirs := written(t, call(1, "up"), call(2, "only-there"), call(3, "only-here"), call(4, "up"))
+	other := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		records.ServeSearch(w, r, "b", theirs, map[string]Trunk{"up": {Contact: "b1"}, "only-there": {Contact: "b2"}}, make(chan struct{}, 1))
+	}))
+	defer other.Close()
+	cluster := records.Cluster{Node: "a", Dirs: []string{written(t, call(0, "up"))}, URLs: []string{other.URL}}
+	answer := sure(Run(t.Context(), cluster, sure(Form{Calling: caller}.Read(plan, now)), map[string]Trunk{"up": {Contact: "a1"}, "only-here": {Contact: "a2"}}))
+	var got string
+	for _, c := range answer.Calls {
+		got += c.Contact + ";"
+	}
+	if got != "a1;b1;b2;;b1;" || !answer.Complete {
+		t.Errorf("got %q, with %q", got, answer.Notes)
 	}
 }
