@@ -238,3 +238,14 @@ func TestSampledRefusalsCountForTheirCallers(t *testing.T) {
 	full.add("c", 9, 2)
 	equal(t, "a heavy caller in a full table", full, frequent{"b": 3, "c": 7})
 }
+
+func TestACallThatOutlivesItsProcessIsAnsweredWithNoDuration(t *testing.T) {
+	options := database.Options{Dir: t.TempDir()}
+	before, after := node(t, options), node(t, options)
+	before.call(policy.Event{Time: today, FromTrunk: "office", ToTrunk: "carrier", Status: 200}, time.Minute)
+	before.Observe(&policy.Event{Time: today, Door: "proxy", CallID: "long", FromTrunk: "office", ToTrunk: "carrier", Status: 200, Final: true})
+	before.written(t)
+	after.End(&records.End{CallID: "long", FromTrunk: "office", ToTrunk: "carrier", Ended: today.Add(time.Hour)})
+	after.written(t)
+	equal(t, "totals", made(t, options, week, ByCustomer).Total, Totals{Calls: 2, Sent: 2, Answered: 2, Ended: 1, Duration: 60_000})
+}
