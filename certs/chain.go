@@ -25,6 +25,8 @@ type Chain struct {
 	line  []*x509.Certificate // the signer, then its issuers by name
 	spare []*x509.Certificate // the rest, such as cross-certificates
 
+	servingFault error // set by [Store.Fetch]
+
 	verdict atomic.Pointer[verdict]
 }
 

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/stirgate/stirgate/certs/internal/pemfile"
@@ -71,6 +72,9 @@ func (s *Store) CheckPublished(ctx context.Context, chain *Chain, x5u string) er
 	if err != nil {
 		return fmt.Errorf("%w; publish the chain at that URL, or correct the x5u", x5uRefusal(x5u, err))
 	}
+	if err := checkNoKey(x5u, response.Body); err != nil {
+		return err
+	}
 	served, err := servedChain(response.Body)
 	if err != nil {
 		return fmt.Errorf("the x5u %s serves no chain that verifiers can read: %w; publish the chain there as PEM", x5u, err)
@@ -82,6 +86,9 @@ func (s *Store) CheckPublished(ctx context.Context, chain *Chain, x5u string) er
 	if len(pemfile.Blocks(response.Body)) == 0 && len(served.line) > 1 {
 		return fmt.Errorf("the x5u %s serves several certificates in DER, of which many verifiers read only the first; publish the chain there as PEM", x5u)
 	}
+	if err := checkOrder(x5u, response.Body, served); err != nil {
+		return err
+	}
 	if _, err := t.paths(served, time.Now()); err == nil {
 		return nil
 	}
@@ -89,6 +96,26 @@ func (s *Store) CheckPublished(ctx context.Context, chain *Chain, x5u string) er
 		if !names(issuer, issuer) && !slices.ContainsFunc(served.Certificates(), issuer.Equal) {
 			return fmt.Errorf("the x5u %s lacks the intermediate, %s; publish the whole chain there", x5u, describe(issuer))
 		}
+	}
+	return nil
+}
+
+// ServingFault says what the publisher of a chain from [Store.Fetch] must put
+// right, although [Store.Lookup] bears with it: a private key beside the
+// certificates, or the signer's not coming first.
+func (c *Chain) ServingFault() error { return c.servingFault }
+
+func checkNoKey(x5u string, body []byte) error {
+	if slices.ContainsFunc(pemfile.Blocks(body), func(b pemfile.Block) bool { return strings.HasSuffix(b.Type, "PRIVATE KEY") }) {
+		return fmt.Errorf("the x5u %s serves a private key, which anyone may have copied; replace the key, have its certificate revoked, and publish only certificates", x5u)
+	}
+	return nil
+}
+
+func checkOrder(x5u string, body []byte, served *Chain) error {
+	if list, _ := pemfile.Certificates(body); len(list) > 0 && !list[0].Equal(served.line[0]) { // servedChain has judged any damage
+		return fmt.Errorf("the x5u %s serves %s before the signer's, so verifiers that take the first fail every call; publish the chain with the signer's certificate first",
+			x5u, describe(list[0]))
 	}
 	return nil
 }

@@ -26,6 +26,9 @@ func TestSelfCheck(t *testing.T) {
 		"404":             {func(b *bed, c *lab.Credential) { b.Repository.Remove(c.URL) }, []string{"sp-1.pem", "HTTP 404", "correct the x5u"}},
 		"a web page":      {func(b *bed, c *lab.Credential) { b.Repository.Put(c.URL, []byte("<html>")) }, []string{"serves no chain"}},
 		"another's":       {func(b *bed, c *lab.Credential) { b.Repository.Put(c.URL, b.signer().ChainPEM()) }, []string{"not the signer's"}},
+		"reversed":        {func(b *bed, c *lab.Credential) { b.Repository.Put(c.URL, slices.Concat(b.CA.PEM(), c.PEM())) }, []string{"Intermediate", "before the signer's"}},
+		"key served":      {func(b *bed, c *lab.Credential) { b.Repository.Put(c.URL, slices.Concat(c.ChainPEM(), c.KeyPEM())) }, []string{"serves a private key", "replace the key"}},
+		"only the key":    {func(b *bed, c *lab.Credential) { b.Repository.Put(c.URL, c.KeyPEM()) }, []string{"replace the key"}},
 		"DER":             {func(b *bed, c *lab.Credential) { b.Repository.Put(c.URL, slices.Concat(c.Cert.Raw, b.CA.Cert.Raw)) }, []string{"as PEM"}},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -79,5 +82,15 @@ func TestAKeyWithNoFilesKnowsItsEarlierCertificate(t *testing.T) {
 		b.expect(second, nil)
 		b.pass(5 * time.Hour)
 		b.expect(first, certs.ErrUnreachable)
+	})
+}
+
+func TestAReversedChainBlocksOnlyItsPublisher(t *testing.T) {
+	inBed(t, func(b *bed) {
+		c := b.signer()
+		b.Repository.Put(c.URL, slices.Concat(b.CA.PEM(), c.PEM()))
+		b.start()
+		wantError(b.t, b.store.CheckPublished(b.t.Context(), must(certs.ParseChain(c.ChainPEM())), c.URL), "before the signer's")
+		b.expect(c, nil)
 	})
 }

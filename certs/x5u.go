@@ -1,6 +1,7 @@
 package certs
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"sync/atomic"
@@ -59,6 +60,7 @@ func (s *Store) Fetch(ctx context.Context, x5u string) (chain *Chain, err error)
 	if err != nil {
 		return nil, x5uRefusal(x5u, err)
 	}
+	chain.servingFault = cmp.Or(checkNoKey(x5u, response.Body), checkOrder(x5u, response.Body, chain))
 	return chain, nil
 }
 

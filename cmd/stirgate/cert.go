@@ -45,7 +45,8 @@ func newCertCheckCommand() *cobra.Command {
 validity, path and profile warnings. CHAIN is a file (PEM, DER or PKCS #7), or with --fetch an x5u.
 
 No URL is opened without --fetch, and revocation is checked only with --fetch or --crl.
-The exit code is 0 if the chain is trusted and 1 if it is not.`,
+The exit code is 0 if the chain is trusted and 1 if it is not, or if its x5u serves
+a private key, or another certificate before the signer's.`,
 		Example: `  stirgate cert check --roots sti-ca-roots.pem sp.pem
   stirgate cert check --roots sti-ca-roots.pem --pa-roots sti-pa-root.pem --crl sti-pa-crl.pem --json sp.pem`,
 		Args: cobra.ExactArgs(1),
@@ -92,6 +93,9 @@ func (c *certCheck) run(command *cobra.Command, source string) error {
 		report.describe(chain, certificate)
 	}
 	report.conclude(err, !c.options.RevocationOff, store.Stats())
+	if chain != nil {
+		report.addServingFault(chain.ServingFault())
+	}
 	if err := report.write(command.OutOrStdout(), c.json); err != nil {
 		return fmt.Errorf("writing the report: %w", err)
 	}

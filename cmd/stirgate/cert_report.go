@@ -89,6 +89,17 @@ func (r *certReport) conclude(err error, revocation bool, stats certs.Stats) {
 	}
 }
 
+// addServingFault leaves the verdict to a fault of the chain itself, if it has one.
+func (r *certReport) addServingFault(fault error) {
+	switch {
+	case fault == nil:
+	case r.Trusted:
+		r.Trusted, r.Reason, r.Detail = false, "badly-served", fault.Error()
+	default:
+		r.Warnings = append(r.Warnings, fault.Error())
+	}
+}
+
 func (r *certReport) write(out io.Writer, asJSON bool) error {
 	if asJSON {
 		encoder := json.NewEncoder(out)

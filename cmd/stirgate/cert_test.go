@@ -62,6 +62,8 @@ func setUpCertLab(env *testscript.Env) error {
 	env.Values["lab"] = l
 	env.Setenv("NEXTMONTH", time.Now().AddDate(0, 1, 0).Format(time.RFC3339))
 	env.Setenv("X5U", good.URL)
+	env.Setenv("REVERSED", l.Repository.Put("/reversed.pem", append(l.CA.PEM(), good.PEM()...)))
+	env.Setenv("WITHKEY", l.Repository.Put("/with-key.pem", append(good.ChainPEM(), good.KeyPEM()...)))
 	env.Setenv("SERVER", l.Repository.Host)
 	return writeCertFiles(l.Dir, map[string][]byte{
 		"good.pem":        good.ChainPEM(),
