@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto"
 	"crypto/rand"
+	"crypto/x509"
 	"errors"
 	"fmt"
 	"slices"
@@ -18,36 +19,81 @@ import (
 // file or URL, and gives the remedy. With fetchX5U it also compares what the
 // x5u serves now. It may wait for the network.
 func (s *Store) CheckKey(ctx context.Context, key *Key, fetchX5U bool) (faults []error) {
+	return s.InspectKey(ctx, key, fetchX5U).Faults
+}
+
+// KeyReport is what [Store.InspectKey] found.
+type KeyReport struct {
+	Faults    []error  // as from [Store.CheckKey]
+	Warnings  []string // what only some verifiers would fail
+	Unchecked string   // says that the path was not checked, and why; "" if it was
+}
+
+// InspectKey is [Store.CheckKey], and also tells what falls short of a fault.
+func (s *Store) InspectKey(ctx context.Context, key *Key, fetchX5U bool) (report KeyReport) {
 	c, err := key.Credential(time.Now())
 	switch {
 	case errors.Is(err, errNoCertificate):
-		return []error{fmt.Errorf("%w, so its calls go out unsigned", err)}
+		return KeyReport{Faults: []error{fmt.Errorf("%w, so its calls go out unsigned", err)}}
 	case err != nil:
-		return []error{fmt.Errorf("%s: %w, so its calls go out unsigned; install a valid certificate", key.source(), err)}
+		return KeyReport{Faults: []error{fmt.Errorf("%s: %w, so its calls go out unsigned; install a valid certificate", key.source(), err)}}
 	case c.certificate.delegate:
-		faults = append(faults, fmt.Errorf("%s is a delegate certificate, which cannot sign a shaken token; install the provider's own", key.source()))
+		report.Faults = append(report.Faults, fmt.Errorf("%s is a delegate certificate, which cannot sign a shaken token; install the provider's own", key.source()))
 	}
 	if c.external() {
 		if _, err := crypto.SignMessage(c.signer, rand.Reader, []byte("stirgate self-check"), crypto.SHA256); err != nil {
-			faults = append(faults, fmt.Errorf("its calls go out unsigned: %w", err))
+			report.Faults = append(report.Faults, fmt.Errorf("its calls go out unsigned: %w", err))
 		}
 	}
-	if err := s.CheckOwn(ctx, c.chain); err != nil {
-		faults = append(faults, fmt.Errorf("%s: %w", key.source(), err))
+	_, verdict := s.Judge(ctx, c.chain, time.Now())
+	t := s.trust.Load()
+	report.Unchecked = t.uncheckedPath(verdict)
+	if err := t.ownFault(verdict); err != nil {
+		report.Faults = append(report.Faults, fmt.Errorf("%s: %w", key.source(), err))
 	}
+	published := c.chain
 	if fetchX5U {
-		if err := s.CheckPublished(ctx, c.chain, c.x5u); err != nil {
-			faults = append(faults, err)
+		if published, err = t.published(ctx, c.chain, c.x5u); err != nil {
+			report.Faults = append(report.Faults, err)
 		}
 	}
-	return faults
+	if published != nil && t.needsOwnIntermediates(published) {
+		report.Warnings = append(report.Warnings, fmt.Sprintf(
+			"the chain for %s lacks an intermediate that is only among this host's own, so verifiers without it fail every call; publish the whole chain", c.x5u))
+	}
+	return report
+}
+
+// needsOwnIntermediates is false in France, where every verifier has the STI-PA's list of them.
+func (t *trust) needsOwnIntermediates(c *Chain) bool {
+	now := time.Now()
+	paths, err := t.paths(c, now)
+	if err != nil || slices.ContainsFunc(paths[0], func(member *x509.Certificate) bool { return slices.Contains(member.Subject.Country, "FR") }) {
+		return false
+	}
+	_, err = c.paths(t.roots, c.Certificates(), now)
+	return err != nil
+}
+
+func (t *trust) uncheckedPath(verdict error) string {
+	const lead = "its path and revocation were not checked, since "
+	switch _, noPath := errors.AsType[rootless](verdict); {
+	case errors.Is(verdict, ErrUnreachable):
+		return lead + verdict.Error()
+	case noPath && t.count == 0:
+		return lead + "no root is trusted"
+	}
+	return ""
 }
 
 // CheckOwn is [Store.Judge] for a chain of the provider's own, with the remedy
 // in its error. It finds no fault where the store has nothing to judge by.
 func (s *Store) CheckOwn(ctx context.Context, chain *Chain) error {
 	_, err := s.Judge(ctx, chain, time.Now())
-	t := s.trust.Load()
+	return s.trust.Load().ownFault(err)
+}
+
+func (t *trust) ownFault(err error) error {
 	_, noPath := errors.AsType[rootless](err)
 	switch {
 	case errors.Is(err, ErrRevoked):
@@ -67,37 +113,41 @@ func (s *Store) CheckOwn(ctx context.Context, chain *Chain) error {
 // CheckPublished fetches x5u, past the cache, and reports how what it serves
 // falls short of the chain.
 func (s *Store) CheckPublished(ctx context.Context, chain *Chain, x5u string) error {
-	t := s.trust.Load()
+	_, err := s.trust.Load().published(ctx, chain, x5u)
+	return err
+}
+
+func (t *trust) published(ctx context.Context, chain *Chain, x5u string) (*Chain, error) {
 	response, err := t.chainClient.Get(ctx, x5u, maxChainBytes)
 	if err != nil {
-		return fmt.Errorf("%w; publish the chain at that URL, or correct the x5u", x5uRefusal(x5u, err))
+		return nil, fmt.Errorf("%w; publish the chain at that URL, or correct the x5u", x5uRefusal(x5u, err))
 	}
 	if err := checkNoKey(x5u, response.Body); err != nil {
-		return err
+		return nil, err
 	}
 	served, err := servedChain(response.Body)
 	if err != nil {
-		return fmt.Errorf("the x5u %s serves no chain that verifiers can read: %w; publish the chain there as PEM", x5u, err)
+		return nil, fmt.Errorf("the x5u %s serves no chain that verifiers can read: %w; publish the chain there as PEM", x5u, err)
 	}
 	if own, other := chain.line[0], served.line[0]; !own.Equal(other) {
-		return fmt.Errorf("the x5u %s serves %s with serial %X, not the signer's with serial %X; publish the signer's chain at a new URL",
+		return nil, fmt.Errorf("the x5u %s serves %s with serial %X, not the signer's with serial %X; publish the signer's chain at a new URL",
 			x5u, describe(other), other.SerialNumber, own.SerialNumber)
 	}
 	if len(pemfile.Blocks(response.Body)) == 0 && len(served.line) > 1 {
-		return fmt.Errorf("the x5u %s serves several certificates in DER, of which many verifiers read only the first; publish the chain there as PEM", x5u)
+		return nil, fmt.Errorf("the x5u %s serves several certificates in DER, of which many verifiers read only the first; publish the chain there as PEM", x5u)
 	}
 	if err := checkOrder(x5u, response.Body, served); err != nil {
-		return err
+		return nil, err
 	}
 	if _, err := t.paths(served, time.Now()); err == nil {
-		return nil
+		return served, nil
 	}
 	for _, issuer := range chain.line[1:] {
 		if !names(issuer, issuer) && !slices.ContainsFunc(served.Certificates(), issuer.Equal) {
-			return fmt.Errorf("the x5u %s lacks the intermediate, %s; publish the whole chain there", x5u, describe(issuer))
+			return nil, fmt.Errorf("the x5u %s lacks the intermediate, %s; publish the whole chain there", x5u, describe(issuer))
 		}
 	}
-	return nil
+	return served, nil
 }
 
 // ServingFault says what the publisher of a chain from [Store.Fetch] must put

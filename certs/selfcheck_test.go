@@ -1,8 +1,10 @@
 package certs_test
 
 import (
+	"crypto/x509"
 	"errors"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -92,5 +94,40 @@ func TestAReversedChainBlocksOnlyItsPublisher(t *testing.T) {
 		b.start()
 		wantError(b.t, b.store.CheckPublished(b.t.Context(), must(certs.ParseChain(c.ChainPEM())), c.URL), "before the signer's")
 		b.expect(c, nil)
+	})
+}
+
+func TestABareCertificateIsWarnedOfOutsideFrance(t *testing.T) {
+	for country, want := range map[string]int{"US": 1, "FR": 0} {
+		inBed(t, func(b *bed) {
+			own := b.Provider(lab.Profile{SPC: "1234", Edit: func(c *x509.Certificate) { c.Subject.Country = []string{country} }})
+			b.options.Intermediates = []string{b.write("ca.pem", b.CA.PEM())}
+			b.start()
+			warnings := func(file []byte, fetch bool, want int) {
+				b.t.Helper()
+				key := must(certs.LoadKey(b.write("own.key", own.KeyPEM()), b.write("own.pem", file), own.URL))
+				if got := b.store.InspectKey(b.t.Context(), key, fetch); len(got.Warnings) != want || got.Faults != nil || got.Unchecked != "" {
+					b.t.Errorf("%s: got %v, want %d warnings", country, got, want)
+				}
+			}
+			warnings(own.PEM(), true, 0)
+			warnings(own.PEM(), false, want)
+			b.Repository.Put(own.URL, own.PEM())
+			warnings(own.ChainPEM(), true, want)
+		})
+	}
+}
+
+func TestAPathThatWasNotCheckedIsTold(t *testing.T) {
+	inBed(t, func(b *bed) {
+		key, list := must(b.Key(b.signer())), b.Repository.Put("/list", nil)
+		b.Repository.Remove(list)
+		for why, lists := range map[string][]string{"no root is trusted": nil, "has no usable copy": {list}} {
+			b.options.Roots, b.options.CALists = nil, lists
+			b.start()
+			if got := b.store.InspectKey(b.t.Context(), key, true); !strings.Contains(got.Unchecked, why) || got.Faults != nil {
+				b.t.Errorf("got %v, want %q", got, why)
+			}
+		}
 	})
 }

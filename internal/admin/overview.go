@@ -72,6 +72,7 @@ func Warnings(s *Status) (list []string) {
 		list = append(list, "Not served on this node: "+fault)
 	}
 	list = append(append(list, rtpengineWarnings(s)...), listWarnings(s)...)
+	list = append(list, signerWarnings(s)...)
 	if s.ReloadError != "" {
 		list = append(list, "The latest reload was refused, and the earlier settings are still in force: "+s.ReloadError)
 	}

@@ -11,6 +11,7 @@ import (
 type Signer struct {
 	Name         string
 	Faults       []string // why its calls would fail elsewhere, or go unsigned
+	Warnings     []string // what only some verifiers would fail, and what was not checked
 	Automatic    bool     // it is renewed by ACME
 	RenewalFault string
 }
@@ -23,6 +24,15 @@ func SignerFaults(s *Status) (list []string) {
 		}
 		if signer.RenewalFault != "" {
 			list = append(list, "Signer "+signer.Name+" is not being renewed: "+signer.RenewalFault+".")
+		}
+	}
+	return list
+}
+
+func signerWarnings(s *Status) (list []string) {
+	for _, signer := range s.Signers {
+		for _, warning := range signer.Warnings {
+			list = append(list, "Signer "+signer.Name+": "+warning+".")
 		}
 	}
 	return list

@@ -22,9 +22,11 @@ const (
 
 // selfCheck is what the gateway has found of its own signers.
 type selfCheck struct {
-	asked  chan struct{}
-	faults atomic.Pointer[map[string][]string] // by signer
+	asked chan struct{}
+	found atomic.Pointer[map[string]signerFindings] // by signer
 }
+
+type signerFindings struct{ faults, warnings []string }
 
 func (c *selfCheck) ask() {
 	select {
@@ -33,11 +35,11 @@ func (c *selfCheck) ask() {
 	}
 }
 
-func (c *selfCheck) of(signer string) []string {
-	if faults := c.faults.Load(); faults != nil {
-		return (*faults)[signer]
+func (c *selfCheck) of(signer string) signerFindings {
+	if found := c.found.Load(); found != nil {
+		return (*found)[signer]
 	}
-	return nil
+	return signerFindings{}
 }
 
 // startSelfCheck waits for nothing.
@@ -79,9 +81,9 @@ func (g *Gateway) checkSigners(ctx context.Context) {
 	}
 }
 
-// checkOnce logs the faults that are new, or with remind all of them.
+// checkOnce logs the findings that are new, or with remind all of them.
 func (g *Gateway) checkOnce(ctx context.Context, a *assembly, remind bool) (good bool) {
-	found, slots := make([][]error, len(a.keys)), make(chan struct{}, selfChecksAtOnce)
+	reports, slots := make([]certs.KeyReport, len(a.keys)), make(chan struct{}, selfChecksAtOnce)
 	var checks sync.WaitGroup
 	for i, key := range a.keys {
 		slots <- struct{}{}
@@ -89,26 +91,38 @@ func (g *Gateway) checkOnce(ctx context.Context, a *assembly, remind bool) (good
 			defer func() { <-slots }()
 			ctx, cancel := context.WithTimeout(ctx, selfCheckTime)
 			defer cancel()
-			found[i] = g.store.CheckKey(ctx, key, !a.settings.Signers[i].SkipX5UCheck)
+			reports[i] = g.store.InspectKey(ctx, key, !a.settings.Signers[i].SkipX5UCheck)
 		})
 	}
 	if checks.Wait(); ctx.Err() != nil {
 		return false
 	}
-	faults := map[string][]string{}
+	all, good := map[string]signerFindings{}, true
 	for i, signer := range a.settings.Signers {
-		known := g.selfCheck.of(signer.Name)
-		for _, fault := range found[i] {
-			if faults[signer.Name] = append(faults[signer.Name], fault.Error()); remind || !slices.Contains(known, fault.Error()) {
-				g.log.Warn().Str("signer", signer.Name).Msg("self-check: " + fault.Error())
+		known, found := g.selfCheck.of(signer.Name), findingsOf(reports[i])
+		for _, text := range slices.Concat(found.faults, found.warnings) {
+			if remind || !slices.Contains(known.faults, text) && !slices.Contains(known.warnings, text) {
+				g.log.Warn().Str("signer", signer.Name).Msg("self-check: " + text)
 			}
 		}
-		if len(found[i]) == 0 && len(known) > 0 {
+		if len(found.faults) == 0 && len(known.faults) > 0 {
 			g.log.Info().Str("signer", signer.Name).Msg("self-check: the signer is good now")
 		}
+		all[signer.Name], good = found, good && len(found.faults) == 0
 	}
-	g.selfCheck.faults.Store(&faults)
-	return len(faults) == 0
+	g.selfCheck.found.Store(&all)
+	return good
+}
+
+func findingsOf(report certs.KeyReport) signerFindings {
+	found := signerFindings{warnings: report.Warnings}
+	for _, fault := range report.Faults {
+		found.faults = append(found.faults, fault.Error())
+	}
+	if report.Unchecked != "" {
+		found.warnings = append(found.warnings, report.Unchecked)
+	}
+	return found
 }
 
 // agentFault says why the latest signature of a key in an agent failed.
@@ -132,8 +146,9 @@ func (a *assembly) failingAgents() (count int) {
 
 func (g *Gateway) signerStatus(a *assembly) (all []admin.Signer) {
 	for _, signer := range a.settings.Signers {
+		found := g.selfCheck.of(signer.Name)
 		all = append(all, admin.Signer{
-			Name: signer.Name, Faults: g.selfCheck.of(signer.Name), Automatic: signer.ACME != nil, RenewalFault: g.renewals.fault(signer.Name),
+			Name: signer.Name, Faults: found.faults, Warnings: found.warnings, Automatic: signer.ACME != nil, RenewalFault: g.renewals.fault(signer.Name),
 		})
 	}
 	return all

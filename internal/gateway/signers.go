@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"time"
 
 	"github.com/stirgate/stirgate/certs"
@@ -97,9 +98,8 @@ func warnOfSigners(a *assembly, store *certs.Store, warnings io.Writer) {
 		case err != nil:
 			found = []string{err.Error() + "; until it is replaced, its calls go on unsigned"}
 		default:
-			for _, fault := range store.CheckKey(context.Background(), key, false) {
-				found = append(found, fault.Error())
-			}
+			report := store.InspectKey(context.Background(), key, false)
+			found = slices.Concat(found, findingsOf(report).faults, report.Warnings)
 		}
 		if signer.ACME != nil && signer.ACME.X5UBase != "" && a.settings.Repository == nil {
 			found = append(found, "this node serves nothing below x5u_base; add repository.listen, unless another node has it")

@@ -41,6 +41,18 @@ func TestAFaultShowsEverywhereUntilItIsMended(t *testing.T) {
 	g.AwaitOutput("was revoked at")
 }
 
+func TestStatusSaysThatThePathWasNotChecked(t *testing.T) {
+	t.Parallel()
+	l := harness.NewLab(t)
+	list := l.Repository.Put("/list", []byte("down"))
+	g := l.Gateway("g", edge+fmt.Sprintf("trust: {roots: [], ca_list: %q}", list)).Start()
+	g.Await("the warning", func() bool {
+		status, _ := l.Stirgate("status", "--config", g.Config)
+		return strings.Contains(status, "Signer main: its path and revocation were not checked, since the CA list")
+	})
+	awaitHealth(g, 1)
+}
+
 func TestReloadsKeepAnAutomaticSigner(t *testing.T) {
 	t.Parallel()
 	l := harness.NewLab(t)
