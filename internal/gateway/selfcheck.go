@@ -47,6 +47,7 @@ func (g *Gateway) startSelfCheck(*assembly) error {
 	ctx, cancel := context.WithCancel(context.Background())
 	var working sync.WaitGroup
 	working.Go(func() { g.checkSigners(ctx) })
+	working.Go(func() { g.probeAgents(ctx) })
 	g.closers = append(g.closers, func() { cancel(); working.Wait() })
 	return nil
 }
@@ -73,10 +74,10 @@ func (g *Gateway) checkSigners(ctx context.Context) {
 			if remind {
 				remindAt = now.Add(selfCheckInterval)
 			}
+			failing = a.failingAgents() // first, so that a change during the check brings another
 			if next = remindAt; !g.checkOnce(ctx, a, remind) {
 				next = time.Now().Add(recheckInterval)
 			}
-			failing = a.failingAgents()
 		}
 	}
 }
@@ -125,19 +126,40 @@ func findingsOf(report certs.KeyReport) signerFindings {
 	return found
 }
 
-// agentFault says why the latest signature of a key in an agent failed.
-func agentFault(key *certs.Key) error {
-	if credential, err := key.Credential(time.Now()); err == nil {
-		if agent, ok := credential.Signer().(*sshagent.Signer); ok {
-			return agent.Fault()
+// probeAgents finds an agent's end, and its return, with no call.
+func (g *Gateway) probeAgents(ctx context.Context) {
+	ticker := time.NewTicker(selfCheckPause)
+	defer ticker.Stop()
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticker.C:
+			for _, agent := range g.current.Load().agents() {
+				agent.Probe()
+			}
 		}
 	}
-	return nil
+}
+
+// agents returns those of the signers that have a valid certificate.
+func (a *assembly) agents() (all []*sshagent.Signer) {
+	for _, key := range a.keys {
+		if !key.External() {
+			continue
+		}
+		if credential, err := key.Credential(time.Now()); err == nil {
+			if agent, ok := credential.Signer().(*sshagent.Signer); ok {
+				all = append(all, agent)
+			}
+		}
+	}
+	return all
 }
 
 func (a *assembly) failingAgents() (count int) {
-	for _, key := range a.keys {
-		if key.External() && agentFault(key) != nil {
+	for _, agent := range a.agents() {
+		if agent.Fault() != nil {
 			count++
 		}
 	}

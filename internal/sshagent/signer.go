@@ -23,6 +23,9 @@ import (
 const (
 	maxWaiting = 256              // signatures in the queue
 	idleTime   = 30 * time.Second // after which the connection closes, so that a Signer needs no Close
+
+	probeFailing = time.Second      // between probes of an agent that has failed
+	probeIdle    = 10 * time.Second // without a signature, after which a good agent is probed
 )
 
 // Signer is a [crypto.MessageSigner], safe for concurrent use. It asks for one
@@ -38,7 +41,10 @@ type Signer struct {
 	client  agent.Agent
 	idle    *time.Timer
 
-	fault atomic.Pointer[error]
+	fault   atomic.Pointer[error]
+	stall   atomic.Pointer[error]     // a failure that kept its caller waiting; only a probe lifts it
+	asked   atomic.Pointer[time.Time] // when the agent last was
+	probing atomic.Bool
 }
 
 // New connects only when the first signature is asked for. Timeout covers one
@@ -63,18 +69,45 @@ func (s *Signer) Fault() error {
 	return nil
 }
 
-// SignMessage returns an ASN.1 signature that has been verified.
+// SignMessage returns an ASN.1 signature that has been verified. After a failure
+// that kept its caller waiting, it fails at once until a [Signer.Probe] succeeds.
 func (s *Signer) SignMessage(_ io.Reader, message []byte, opts crypto.SignerOpts) ([]byte, error) {
 	if opts.HashFunc() != crypto.SHA256 {
 		return nil, fmt.Errorf("an ssh-agent signs with SHA-256 on P-256, not with %v", opts.HashFunc())
 	}
-	answer, err := s.askInTurn(message)
+	if stall := s.stall.Load(); stall != nil {
+		s.Probe()
+		return nil, s.named(*stall)
+	}
+	return s.sign(message, false)
+}
+
+// Probe has a signature made in the background, if the agent has failed or has
+// been idle, so that [Signer.Fault] stays true. It never waits, and may be called often.
+func (s *Signer) Probe() {
+	pause := probeIdle
+	if s.Fault() != nil || s.stall.Load() != nil {
+		pause = probeFailing
+	}
+	if last := s.asked.Load(); last != nil && time.Since(*last) < pause || !s.probing.CompareAndSwap(false, true) {
+		return
+	}
+	go func() {
+		defer s.probing.Store(false)
+		_, _ = s.sign([]byte("stirgate probe"), true) // Fault has the outcome
+	}()
+}
+
+func (s *Signer) named(err error) error { return fmt.Errorf("the agent at %s %w", s.socket, err) }
+
+func (s *Signer) sign(message []byte, probe bool) ([]byte, error) {
+	answer, err := s.askInTurn(message, probe)
 	var signature []byte
 	if err == nil {
 		signature, err = s.verified(answer, message)
 	}
 	if err != nil {
-		err = fmt.Errorf("the agent at %s %w", s.socket, err)
+		err = s.named(err)
 	}
 	s.fault.Store(&err)
 	return signature, err
@@ -82,7 +115,7 @@ func (s *Signer) SignMessage(_ io.Reader, message []byte, opts crypto.SignerOpts
 
 // askInTurn spends at most half of the time in the queue. Under overload, those
 // who get a turn then still have time to use it.
-func (s *Signer) askInTurn(message []byte) (*ssh.Signature, error) {
+func (s *Signer) askInTurn(message []byte, probe bool) (*ssh.Signature, error) {
 	deadline := time.Now().Add(s.timeout)
 	defer s.waiting.Add(-1)
 	if s.waiting.Add(1) > maxWaiting {
@@ -96,10 +129,20 @@ func (s *Signer) askInTurn(message []byte) (*ssh.Signature, error) {
 	case <-patience.C:
 		return nil, fmt.Errorf("was busy for %v; check the HSM, or spread the calls over more agents", s.timeout/2)
 	}
-	reused := s.conn != nil
+	stall := s.stall.Load()
+	if stall != nil && !probe {
+		return nil, *stall
+	}
+	began, reused := time.Now(), s.conn != nil
+	s.asked.Store(&began)
 	answer, err := s.ask(message, deadline)
 	if err != nil && reused && time.Now().Before(deadline) { // the agent may have been restarted
 		answer, err = s.ask(message, deadline)
+	}
+	if err == nil {
+		s.stall.Store(nil)
+	} else if stall != nil || time.Since(began) >= s.timeout/10 { // a prompt failure costs the next call nothing
+		s.stall.Store(&err)
 	}
 	return answer, err
 }

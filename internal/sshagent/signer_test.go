@@ -10,6 +10,7 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -97,6 +98,52 @@ func TestTheQueueIsBounded(t *testing.T) {
 	for range maxWaiting {
 		must(0, <-results)
 	}
+}
+
+// probeNow makes a probe due, and waits for its end.
+func probeNow(s *Signer) {
+	for s.probing.Load() {
+		time.Sleep(time.Millisecond)
+	}
+	s.asked.Store(nil)
+	for s.Probe(); s.probing.Load(); {
+		time.Sleep(time.Millisecond)
+	}
+}
+
+func TestNoCallWaitsForAnAgentThatHasStalled(t *testing.T) {
+	key, thaw := newKey(), make(chan struct{})
+	var calls atomic.Int32
+	s := New(serve(t, func(m []byte) []byte {
+		if string(m) == "call" {
+			calls.Add(1)
+		}
+		<-thaw
+		return m
+	}, map[string]*ecdsa.PrivateKey{"": key}), &key.PublicKey, 200*time.Millisecond)
+	for range 5 {
+		wantError(t, sign(s), "the agent at")
+	}
+	probeNow(s)
+	if wantError(t, s.Fault(), "the agent at"); calls.Load() > 1 {
+		t.Errorf("%d calls waited for the agent", calls.Load())
+	}
+	close(thaw)
+	s.timeout = time.Minute
+	probeNow(s)
+	must(0, s.Fault())
+	must(0, sign(s))
+}
+
+func TestAProbeFindsAnAgentThatDiedWhileIdle(t *testing.T) {
+	key := newKey()
+	socket := serve(t, func(m []byte) []byte { return m }, map[string]*ecdsa.PrivateKey{"": key})
+	s := New(socket, &key.PublicKey, time.Minute)
+	must(0, sign(s))
+	must(0, os.Remove(socket))
+	s.closeIdle()
+	probeNow(s)
+	wantError(t, s.Fault(), "cannot be reached")
 }
 
 // BenchmarkAgent signs with the only P-256 key of the agent at $STIRGATE_BENCH_AGENT.
