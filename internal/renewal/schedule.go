@@ -53,7 +53,7 @@ func (r *Renewer) spent(ctx context.Context, i *issued) string {
 		return "the signer has no certificate"
 	case i.terms != r.Settings.terms():
 		return "the CA or the SPC has changed"
-	case time.Since(i.Obtained) >= minimumAge && !time.Now().Before(i.renewalTime()):
+	case !time.Now().Before(i.renewalTime()):
 		return "two thirds of the certificate's lifetime have passed"
 	case r.revoked(ctx, i):
 		return "the certificate is revoked"

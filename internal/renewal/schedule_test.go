@@ -28,6 +28,22 @@ func TestRenewalComesAtTwoThirds(t *testing.T) {
 	})
 }
 
+func TestAShortCertificateIsRenewedWhenAnnounced(t *testing.T) {
+	inBubble(t, lab.RFC9448, func(b *bed, _ *verdicts) {
+		b.ca.Edit(func(p *lab.Profile) { p.NotAfter = time.Now().Add(90 * time.Second) })
+		r, told := b.node(), ""
+		wantError(b.t, r.Renew(b.t.Context(), false, func(step string) { told += step }), "")
+		due := r.state.Current.Obtained.Add(10 * time.Minute)
+		if !strings.Contains(told, "The next renewal is at "+stamp(due)) || !strings.Contains(told, "at least 10 minutes apart") {
+			b.t.Error(told)
+		}
+		b.after(time.Until(due)-time.Second, r)
+		b.count(1, 1)
+		b.after(time.Second, r)
+		b.count(2, 2)
+	})
+}
+
 func TestTheOldCertificateSignsUntilTheNewIsServed(t *testing.T) {
 	inBubble(t, lab.RFC9448, func(b *bed, v *verdicts) {
 		r := b.node()

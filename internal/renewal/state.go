@@ -130,6 +130,7 @@ func (i *issued) credential() (*certs.Credential, error) {
 // renewalTime is two thirds into the lifetime, less up to a twentieth of it. The
 // jitter comes from the certificate, so that all nodes and restarts agree. A
 // backdated certificate counts from when it was obtained, or it could be due at once.
+// None is due before minimumAge.
 func (i *issued) renewalTime() time.Time {
 	chain, err := i.chain()
 	if err != nil {
@@ -147,5 +148,5 @@ func (i *issued) renewalTime() time.Time {
 	}
 	digest := sha256.Sum256(list[0].Raw)
 	jitter := float64(binary.BigEndian.Uint16(digest[:])) / (1 << 16) / 20
-	return from.Add(time.Duration(float64(until.Sub(from)) * (2.0/3 - jitter)))
+	return later(from.Add(time.Duration(float64(until.Sub(from))*(2.0/3-jitter))), i.Obtained.Add(minimumAge))
 }

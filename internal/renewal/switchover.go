@@ -65,7 +65,12 @@ func (a *attempt) switchOver(ctx context.Context) error {
 	if err := a.save(ctx); err != nil {
 		return err
 	}
-	a.say("Calls are now signed with it. The next renewal is at %s.", stamp(next.renewalTime()))
+	due := next.renewalTime()
+	a.say("Calls are now signed with it. The next renewal is at %s.", stamp(due))
+	if end := a.Key.Expires(); end.Before(due) {
+		a.say("It expires before that, at %s, and calls then go on unsigned: renewals are at least %.0f minutes apart. Ask the CA for a longer lifetime.",
+			stamp(end), minimumAge.Minutes())
+	}
 	return nil
 }
 
