@@ -19,6 +19,9 @@ const (
 	maxRSABits     = 8192 // a stranger chooses the keys that are tried, and so the work
 )
 
+// ErrNoPassphrase is an encrypted PKCS #12 file for which none was given.
+var ErrNoPassphrase = pemfile.ErrNoPassphrase
+
 // Chain is a signer's certificate and the issuers that came with it, read but
 // not judged.
 type Chain struct {
@@ -32,12 +35,15 @@ type Chain struct {
 
 // ReadChain reads a file of at most 64 KiB and 16 certificates, in any order: PEM,
 // DER, bare base64, PKCS #7, or PKCS #12 with no passphrase.
-func ReadChain(file string) (*Chain, error) {
+func ReadChain(file string) (*Chain, error) { return ReadEncryptedChain(file, "") }
+
+// ReadEncryptedChain is [ReadChain] with the passphrase of a PKCS #12 file.
+func ReadEncryptedChain(file, passphrase string) (*Chain, error) {
 	data, err := pemfile.Read(file, maxChainBytes)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", file, err)
 	}
-	chain, err := ParseChain(data)
+	chain, err := deliveredChain(data, passphrase)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", file, err)
 	}
@@ -51,7 +57,7 @@ func deliveredChain(data []byte, passphrase string) (*Chain, error) {
 	if len(data) > maxChainBytes {
 		return nil, fmt.Errorf("it is larger than %d KiB", maxChainBytes>>10)
 	}
-	list, err := pemfile.Delivered(data, passphrase)
+	list, err := pemfile.DeliveredChain(data, passphrase)
 	if err != nil {
 		return nil, err
 	}

@@ -28,6 +28,7 @@ func TestWhatCAsDeliver(t *testing.T) {
 		{chain: p7 + " | grep -v -- -----"},
 		{chain: p7 + " | sed 's/PKCS7/CERTIFICATE/; s/$/\\r/'"},
 		{key: "grep -v -- ----- sp.key"},
+		{chain: "openssl x509 -in sp.pem -trustout -addtrust clientAuth; sed 1,/END/d sp.pem"},
 		{key: p12, chain: p12, passphrase: "sésame"},
 		{key: p12 + " -legacy | openssl base64", passphrase: "sésame"},
 		{key: p8, chain: p12 + " -passout pass:", passphrase: "sésame"},

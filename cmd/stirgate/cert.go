@@ -9,6 +9,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"os"
 	"slices"
 	"strings"
 	"time"
@@ -42,7 +43,8 @@ func newCertCheckCommand() *cobra.Command {
 		Use:   "check --roots FILE CHAIN",
 		Short: "Judge a certificate chain as a verifier would",
 		Long: `Judge a certificate chain as a verifier would, and print its subject, SPC,
-validity, path and profile warnings. CHAIN is a file (PEM, DER or PKCS #7), or with --fetch an x5u.
+validity, path and profile warnings. CHAIN is a file (PEM, DER, PKCS #7 or PKCS #12), or
+with --fetch an x5u. An encrypted file is opened with $` + passphraseVariable + `.
 
 No URL is opened without --fetch, and revocation is checked only with --fetch or --crl.
 The exit code is 0 if the chain is trusted and 1 if it is not, or if its x5u serves
@@ -131,5 +133,9 @@ func obtainChain(ctx context.Context, store *certs.Store, source string) (*certs
 	if strings.Contains(source, "://") {
 		return store.Fetch(ctx, source)
 	}
-	return certs.ReadChain(source)
+	chain, err := certs.ReadEncryptedChain(source, os.Getenv(passphraseVariable))
+	if errors.Is(err, certs.ErrNoPassphrase) {
+		err = fmt.Errorf("%w in $%s", err, passphraseVariable)
+	}
+	return chain, err
 }

@@ -175,6 +175,9 @@ func (c *Client) post(ctx context.Context, path, accessToken string, body any) (
 	} else if len(data) > maxAnswer {
 		return got, fmt.Errorf("its answer is larger than %d KiB", maxAnswer>>10)
 	}
+	if response.StatusCode == http.StatusForbidden && bytes.HasPrefix(bytes.TrimSpace(data), []byte("<")) {
+		return got, errors.New("HTTP 403 with a web page, which is not the API's answer; a firewall is in the way, so check that this host's public address is registered and let through")
+	}
 	if json.Unmarshal(data, &got) != nil {
 		got = answer{Message: "not the API's JSON"}
 	}

@@ -3,6 +3,7 @@ package pemfile
 import (
 	"bytes"
 	"crypto/x509"
+	"encoding/asn1"
 	"errors"
 	"fmt"
 	"slices"
@@ -11,7 +12,27 @@ import (
 // Delivered is [Certificates] for a file that the operator chose. It also reads
 // what CAs hand out and no repository may serve: PKCS #7, PKCS #12 and bare base64.
 func Delivered(data []byte, passphrase string) ([]*x509.Certificate, error) {
+	return delivered(data, Blocks(data), passphrase)
+}
+
+// DeliveredChain also reads OpenSSL's TRUSTED CERTIFICATE, and drops its trust
+// settings. Those may forbid a use, so roots are not read that way.
+func DeliveredChain(data []byte, passphrase string) ([]*x509.Certificate, error) {
 	blocks := Blocks(data)
+	for i, block := range blocks {
+		if block.Type != "TRUSTED CERTIFICATE" {
+			continue
+		}
+		blocks[i].Type = "CERTIFICATE"
+		var first asn1.RawValue
+		if _, err := asn1.Unmarshal(block.DER, &first); err == nil {
+			blocks[i].DER = first.FullBytes
+		}
+	}
+	return delivered(data, blocks, passphrase)
+}
+
+func delivered(data []byte, blocks []Block, passphrase string) ([]*x509.Certificate, error) {
 	if len(blocks) == 0 {
 		return deliveredDER(withoutBase64(data), passphrase)
 	}
