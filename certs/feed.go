@@ -135,7 +135,11 @@ func (f feed) checkSource(set *settings) error {
 }
 
 func (s *Store) restoreFeed(set *settings, f feed) *signed {
-	record, ok := s.folder.Sub(f.kind.folder).Read(f.source)
+	folder := s.folder
+	if f.kind == caListKind && set.options.CAListCopies != "" {
+		folder.Path, folder.ReadOnly = set.options.CAListCopies, true
+	}
+	record, ok := folder.Sub(f.kind.folder).Read(f.source)
 	if !ok {
 		return nil
 	}

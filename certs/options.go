@@ -36,6 +36,10 @@ type Options struct {
 	// for none. Logout may be nil.
 	CAListLogin func(ctx context.Context, url string) (token string, logout func(), err error)
 
+	// CAListCopies, if set, is another store's CacheDir. The last good CA lists
+	// are read from there, and nothing is written there.
+	CAListCopies string
+
 	// CRLFiles stand in for fetched CRLs. A PEM file may hold the chain of the
 	// CRL's signer too, and then needs no network.
 	CRLFiles      []string

@@ -2,6 +2,7 @@ package main
 
 import (
 	"cmp"
+	"fmt"
 	"os"
 	"strconv"
 	"strings"
@@ -24,7 +25,10 @@ func (v *verification) prepare(configGiven bool) (err error) {
 		if settings, err = gateway.InspectSettings(*v.config); err != nil {
 			return err
 		}
-		options, country, e.Translations = gateway.TrustOptions(settings), settings.Country, settings.Translations
+		options, country, e.Translations = gateway.WithoutLogin(gateway.TrustOptions(settings)), settings.Country, settings.Translations
+		if settings.Trust.STIPA != nil {
+			fmt.Fprintf(v.errs, "note: verify does not log in to the STI-PA; a CA list that needs the login is read from the gateway's copy in %s\n", options.CacheDir)
+		}
 		e.Verifier = sti.Verifier{ForwardedWindow: settings.Trust.ForwardedWindow, RetargetedFails: settings.Trust.RetargetedFails}
 		// The provider's own chains need no fetch, and reading them needs no private key.
 		if own, err = gateway.OwnChains(settings); err != nil {

@@ -63,6 +63,10 @@ func Check(ctx context.Context, path string, settings *config.Settings, offline 
 	case missing == nil:
 	case api.NotRunning(err): // only a start can follow, and that goes on without a list
 		fmt.Fprintf(warnings, "%s: warning: there is no copy yet of the CA list %s, and it was not tried, since no gateway is running\n", path, strings.Join(missing, " or "))
+	case settings.Trust.STIPA != nil:
+		if err := fetchCALists(WithoutLogin(trust), missing); err != nil {
+			fmt.Fprintf(warnings, "%s: warning: %s\n", path, oneLine(err))
+		}
 	default:
 		listErr = within(path, fetchCALists(trust, missing))
 	}

@@ -1,8 +1,10 @@
 package gateway
 
 import (
+	"context"
 	"crypto/tls"
 	"crypto/x509"
+	"errors"
 	"net/http"
 	"time"
 
@@ -55,6 +57,19 @@ func listLogin(settings *config.Settings, earlier *assembly) *stipa.Client {
 func withLogin(options certs.Options, login *stipa.Client) certs.Options {
 	if login != nil {
 		options.CAListLogin = login.LoginFor
+	}
+	return options
+}
+
+// WithoutLogin is for the verbs that write nothing. They could not remember a
+// refused password, so their runs could add up to a locked account. They go by
+// the gateway's copy of a CA list that needs the login.
+func WithoutLogin(options certs.Options) certs.Options {
+	if options.CAListLogin != nil {
+		options.CAListCopies = options.CacheDir
+		options.CAListLogin = func(context.Context, string) (string, func(), error) {
+			return "", nil, errors.New("this command does not log in to the STI-PA")
+		}
 	}
 	return options
 }

@@ -53,6 +53,26 @@ func TestStatusSaysThatThePathWasNotChecked(t *testing.T) {
 	awaitHealth(g, 1)
 }
 
+func TestVerifyNeverLogsIn(t *testing.T) {
+	t.Parallel()
+	l := harness.NewLab(t)
+	pa := l.STIPA("123X")
+	g := l.Gateway("g", edge+fmt.Sprintf("trust: {roots: [], ca_list: %q, sti_pa: {url: %q, user: %s, password: %q}}", pa.ListURL, pa.URL, lab.PAUser, lab.PAPassword))
+	identity, _ := l.Stirgate("sign", "--config", g.Config, "--orig", "+12025550101", "--dest", "+14155550114")
+	l.File("identity.txt", identity)
+	verify := func() string {
+		output, _ := l.Stirgate("verify", "--config", g.Config, "--from", "+12025550101", "--to", "+14155550114", l.Path("identity.txt"))
+		return output
+	}
+	if contains(t, verify(), "this command does not log in"); pa.Logins.Load() != 0 {
+		t.Errorf("%d logins with no gateway", pa.Logins.Load())
+	}
+	g.Start().Await("a verdict by the gateway's copy of the list", func() bool { return strings.Contains(verify(), "TN-Validation-Passed") })
+	if contains(t, verify(), "verify does not log in"); pa.Logins.Load() != 1 {
+		t.Errorf("%d logins, want the gateway's one", pa.Logins.Load())
+	}
+}
+
 func TestReloadsKeepAnAutomaticSigner(t *testing.T) {
 	t.Parallel()
 	l := harness.NewLab(t)
