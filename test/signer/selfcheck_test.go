@@ -16,6 +16,11 @@ trunks:
 routes: [{to: carrier}]
 `
 
+// trustIn is a trust with these keys, and no roots.
+func trustIn(keys string) string {
+	return fmt.Sprintf(`trust: {%s, pa_roots: %s, fetch: {tls_roots: %s, allow: "${repository}"}}`, keys, lab.PARootFile, lab.WebRootFile)
+}
+
 // awaitHealth waits for the metric, which is 1 before the first check too.
 func awaitHealth(g *harness.Gateway, want float64) {
 	g.Await(fmt.Sprint("stirgate_signer_ok at ", want), func() bool { return g.Metric("stirgate_signer_ok") == want })
@@ -45,7 +50,7 @@ func TestStatusSaysThatThePathWasNotChecked(t *testing.T) {
 	t.Parallel()
 	l := harness.NewLab(t)
 	list := l.Repository.Put("/list", []byte("down"))
-	g := l.Gateway("g", edge+fmt.Sprintf("trust: {roots: [], ca_list: %q}", list)).Start()
+	g := l.Gateway("g", edge+trustIn(fmt.Sprintf("ca_list: %q", list))).Start()
 	g.Await("the warning", func() bool {
 		status, _ := l.Stirgate("status", "--config", g.Config)
 		return strings.Contains(status, "Signer main: its path and revocation were not checked, since the CA list")
@@ -57,7 +62,7 @@ func TestVerifyNeverLogsIn(t *testing.T) {
 	t.Parallel()
 	l := harness.NewLab(t)
 	pa := l.STIPA("123X")
-	g := l.Gateway("g", edge+fmt.Sprintf("trust: {roots: [], ca_list: %q, sti_pa: {url: %q, user: %s, password: %q}}", pa.ListURL, pa.URL, lab.PAUser, lab.PAPassword))
+	g := l.Gateway("g", edge+trustIn(fmt.Sprintf("ca_list: %q, sti_pa: {url: %q, user: %s, password: %q}", pa.ListURL, pa.URL, lab.PAUser, lab.PAPassword)))
 	identity, _ := l.Stirgate("sign", "--config", g.Config, "--orig", "+12025550101", "--dest", "+14155550114")
 	l.File("identity.txt", identity)
 	verify := func() string {
