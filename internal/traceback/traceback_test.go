@@ -132,8 +132,8 @@ func TestFindingNothingAmongSampledRefusalsSaysSo(t *testing.T) {
 
 func TestAContactIsThatOfTheNodeThatHadTheCall(t *testing.T) {
 	now := time.Now()
-	call := func(second time.Duration, trunk string) policy.Event {
-		return policy.Event{Time: now.Add(second * time.Second), FromTrunk: trunk, Caller: caller}
+	call := func(second int, trunk string) policy.Event {
+		return policy.Event{Time: now.Add(time.Duration(second) * time.Second), FromTrunk: trunk, Caller: caller}
 	}
 	theirs := written(t, call(1, "up"), call(2, "only-there"), call(3, "only-here"), call(4, "up"))
 	other := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
