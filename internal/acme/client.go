@@ -13,6 +13,7 @@ import (
 	"io"
 	"net/http"
 	"net/url"
+	"regexp"
 	"strconv"
 	"strings"
 	"time"
@@ -45,6 +46,9 @@ type Problem struct {
 	RetryAfter   time.Duration `json:"-"`
 }
 
+// echoedToken finds a JWT, such as the SPC token, that a CA repeats in its refusal.
+var echoedToken = regexp.MustCompile(`eyJ[\w.-]+`)
+
 func (p *Problem) Error() string {
 	text := "the CA answered"
 	if p.Code != 0 {
@@ -54,7 +58,7 @@ func (p *Problem) Error() string {
 		text += fmt.Sprintf(" %.60q", p.kind())
 	}
 	if p.Detail != "" {
-		text += fmt.Sprintf(": %.300q", p.Detail)
+		text += fmt.Sprintf(": %.300q", echoedToken.ReplaceAllString(p.Detail, "(a token)"))
 	}
 	return text
 }
