@@ -9,6 +9,7 @@ import (
 
 const (
 	shortestNumber = 7
+	longestNumber  = 15 // ITU-T E.164
 	shortestHexID  = 12
 	punctuation    = "-. ()"
 )
@@ -49,7 +50,8 @@ func holdsNumber(text string) bool {
 }
 
 // hexIDLength is the length of the random hexadecimal identifier that text begins
-// with, or 0. Its digits are no number. A number with a letter or two beside it is one.
+// with, or 0. Its digits are no number. A number with a letter or two beside it is one,
+// unless they are longer together than any number.
 func hexIDLength(text string) int {
 	const longest, fewestLetters = 64, 3
 	length, letters := 0, 0
@@ -60,7 +62,7 @@ func hexIDLength(text string) int {
 			break
 		}
 	}
-	if length < shortestHexID || letters < fewestLetters {
+	if length < shortestHexID || letters == 0 || letters < fewestLetters && length <= longestNumber {
 		return 0
 	}
 	return length

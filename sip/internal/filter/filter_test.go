@@ -159,3 +159,11 @@ func reparse(t *testing.T, written, original *message.Message) *message.Message 
 	}
 	return again
 }
+
+func TestARandomIdentifierIsNoNumber(t *testing.T) {
+	for text, number := range map[string]bool{"4f19305527481906": false, "a1b2c3455501123": false, "a12155550112f": true, "0011212155550112": true} {
+		if holdsNumber(text) != number {
+			t.Errorf("%s holds a number: want %v", text, number)
+		}
+	}
+}
