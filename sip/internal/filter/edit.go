@@ -11,10 +11,7 @@ import (
 	"github.com/stirgate/stirgate/sip/internal/message"
 )
 
-const (
-	dateFormat   = "Mon, 02 Jan 2006 15:04:05 GMT"
-	maxDateError = time.Minute // RFC 8224 §6.2.1
-)
+const maxDateError = time.Minute // RFC 8224 §6.2.1
 
 // Edit is one attempt's changes to an Invite.
 type Edit struct {
@@ -169,7 +166,7 @@ func (in *Invite) AnswerHeaders(e Edit, private bool) []message.Header {
 }
 
 func dateIsNow(text string) bool {
-	date, err := time.Parse(dateFormat, text)
+	date, err := time.Parse(message.DateFormat, text)
 	return err == nil && time.Since(date).Abs() <= maxDateError
 }
 
@@ -183,7 +180,7 @@ var latestDate atomic.Pointer[date]
 func dateNow() string {
 	now, known := time.Now(), latestDate.Load()
 	if known == nil || known.second != now.Unix() {
-		known = &date{now.Unix(), now.UTC().Format(dateFormat)}
+		known = &date{now.Unix(), now.UTC().Format(message.DateFormat)}
 		latestDate.Store(known)
 	}
 	return known.text

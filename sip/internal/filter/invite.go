@@ -2,7 +2,6 @@ package filter
 
 import (
 	"cmp"
-	"strconv"
 	"strings"
 
 	"github.com/stirgate/stirgate/policy"
@@ -111,11 +110,7 @@ func ReadContacts(m *message.Message, sender *policy.Trunk) (contacts []policy.C
 	cleanParameters(m, sender.Kind == policy.Customer)
 	for _, value := range m.Values(message.Contact) {
 		address, _ := message.ParseAddress(value)
-		q, err := strconv.ParseFloat(address.Params.Value("q"), 64)
-		if err != nil || !(q >= 0 && q <= 1) {
-			q = 1
-		}
-		contacts = append(contacts, policy.Contact{URI: message.URIOf(value), Q: q})
+		contacts = append(contacts, policy.Contact{URI: message.URIOf(value), Q: address.Params.Q()})
 	}
 	diversion, _ := message.ParseAddress(m.First(message.Diversion))
 	if cause = diversion.Params.Value("reason"); !message.IsToken(cause) || len(cause) > 32 {

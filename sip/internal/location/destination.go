@@ -3,7 +3,6 @@ package location
 import (
 	"cmp"
 	"slices"
-	"strconv"
 
 	"github.com/stirgate/stirgate/sip/internal/message"
 	"github.com/stirgate/stirgate/sip/internal/transport"
@@ -13,7 +12,9 @@ import (
 // Destinations lists the ways to a trunk's bindings, in the order to try them: by q, and then the latest first.
 func (t *Table) Destinations(s *trunk.Snapshot, owner *trunk.Trunk) (found []transport.Destination) {
 	bindings := t.Of(s, owner)
-	slices.SortStableFunc(bindings, func(x, y *Binding) int { return cmp.Compare(y.q(), x.q()) })
+	slices.SortStableFunc(bindings, func(x, y *Binding) int {
+		return cmp.Compare(message.Params(y.Params).Q(), message.Params(x.Params).Q())
+	})
 	var last []transport.Destination
 	for _, b := range bindings {
 		if way, ok := t.byFlow(s, owner, b); ok {
@@ -24,13 +25,6 @@ func (t *Table) Destinations(s *trunk.Snapshot, owner *trunk.Trunk) (found []tra
 		}
 	}
 	return append(found, last...)
-}
-
-func (b *Binding) q() float64 {
-	if q, err := strconv.ParseFloat(message.Params(b.Params).Value("q"), 64); err == nil && q >= 0 && q <= 1 {
-		return q
-	}
-	return 1
 }
 
 func (b *Binding) destination(owner *trunk.Trunk, flow transport.Flow) transport.Destination {

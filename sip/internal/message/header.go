@@ -129,6 +129,9 @@ func Kinds(kinds ...Kind) Set {
 // Has reports whether the kind is in the set.
 func (s Set) Has(kind Kind) bool { return s&(1<<kind) != 0 }
 
+// DateFormat is the layout of Date (RFC 3261 §20.17).
+const DateFormat = "Mon, 02 Jan 2006 15:04:05 GMT"
+
 // Header is one header line, with its name and value as they were received.
 type Header struct {
 	Name, Value string

@@ -2,6 +2,7 @@ package message
 
 import (
 	"slices"
+	"strconv"
 	"strings"
 )
 
@@ -97,4 +98,12 @@ func CutParams(text string) (string, Params) {
 		return trim(text[:at]), Params(text[at:])
 	}
 	return text, ""
+}
+
+// Q returns a Contact's preference. One that is missing or out of range is 1.
+func (p Params) Q() float64 {
+	if q, err := strconv.ParseFloat(p.Value("q"), 64); err == nil && q >= 0 && q <= 1 {
+		return q
+	}
+	return 1
 }

@@ -115,7 +115,7 @@ func (b *branch) onSuccess(m *message.Message) {
 		b.forks.relaySuccess(m)
 		return
 	}
-	relayed := b.forks.translateSuccess(m)
+	relayed := b.forks.translateIntoDialog(m)
 	switch waitedFor := c.branch == b; {
 	case relayed:
 		b.leave(finished)

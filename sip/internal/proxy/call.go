@@ -66,7 +66,7 @@ func (p *Proxy) Invite(s *trunk.Snapshot, from *trunk.Trunk, r *transaction.Requ
 			c.turnAway(loopDetected)
 		case !fitsDialog(request):
 			c.turnAway(admission.BadRequest(513, "Message Too Large"))
-		case !c.takeChannel(from, &c.hasChannel, policy.Emergency(from.Policy, request.URI, invite.Call.To)):
+		case from.MaxCalls > 0 && !c.takeChannel(from, &c.hasChannel, policy.Emergency(from.Policy, request.URI, invite.Call.To)):
 			c.turnAway(atMaxCalls(from))
 		default:
 			c.advance()

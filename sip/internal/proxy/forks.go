@@ -81,9 +81,7 @@ func (f *forks) translateProvisional(m *message.Message) bool {
 	return f.translateIntoDialog(m)
 }
 
-// translateSuccess is translateProvisional for a 2xx.
-func (f *forks) translateSuccess(m *message.Message) bool { return f.translateIntoDialog(m) }
-
+// translateIntoDialog is translateProvisional for a response that makes a dialog, such as a 2xx.
 func (f *forks) translateIntoDialog(m *message.Message) bool {
 	p, s := f.proxy, f.proxy.Snapshot()
 	if !fitsDialog(m) {
@@ -168,7 +166,7 @@ func (f *forks) Response(m *message.Message) {
 }
 
 func (f *forks) relaySuccess(m *message.Message) {
-	if !f.translateSuccess(m) {
+	if !f.translateIntoDialog(m) {
 		return
 	}
 	f.first.Lock()

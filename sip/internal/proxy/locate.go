@@ -46,8 +46,11 @@ func (p *Proxy) wayTo(s *trunk.Snapshot, to *dialog.Side, m *message.Message) tr
 // withContact gives a Request-URI the parameters of a registered Contact, by
 // which a PBX knows its trunk (RFC 6140 §5.2). The contact may be empty.
 func withContact(uri, contact string) string {
+	if contact == "" {
+		return uri
+	}
 	u := message.ParseURI(uri)
-	if contact == "" || !u.IsSIP() {
+	if !u.IsSIP() {
 		return uri
 	}
 	registered := message.ParseURI(contact)

@@ -116,7 +116,7 @@ func (g *Registrar) response(s *trunk.Snapshot, from *trunk.Trunk, r *transactio
 	if request.outbound {
 		m.AddOther("Require", "outbound")
 	}
-	m.Add(message.Date, now.UTC().Format("Mon, 02 Jan 2006 15:04:05 GMT"))
+	m.Add(message.Date, now.UTC().Format(message.DateFormat))
 	return m
 }
 
